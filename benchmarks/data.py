@@ -1,0 +1,15 @@
+"""Where tests and benchmarks find outside data, which is never copied into the project."""
+
+import os
+from pathlib import Path
+
+
+class Unavailable(NotImplementedError):
+    """Data or a peer is missing. asv skips a benchmark whose setup raises NotImplementedError."""
+
+
+def data_path(relative: str) -> Path:
+    root = os.environ.get("CDESCENT_TEST_DATA")
+    if not root:
+        raise Unavailable(f"set CDESCENT_TEST_DATA to the folder that holds {relative}")
+    return Path(root, relative)

@@ -1,0 +1,44 @@
+"""Descent methods for Python, with the whole iteration in typed Cython."""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+__version__ = "0.1.0"
+
+# Each name is loaded on first use, so a program pays only for the solvers that it calls.
+# __init__.pyi lists the same names for type checkers and editors.
+_MODULES = {
+    "_minimize": ["minimize"],
+    "_scipy_method": ["scipy_method"],
+    "_steps": [
+        "Backtracking",
+        "BarzilaiBorwein",
+        "Constant",
+        "Decreasing",
+        "Exact",
+        "Goldstein",
+        "Wolfe",
+    ],
+    "_objectives": ["Quadratic", "Rosenbrock"],
+    "_median": ["FermatWeber", "geometric_median"],
+    "_fitting": ["curve_fit", "least_squares"],
+    "_jit": ["TraceError", "jit"],
+    "_batch": ["curve_fit_many", "geometric_median_many", "minimize_many"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+_SUBMODULES = ["analysis", "plot"]
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _SUBMODULES:
+        return _import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES, "__version__"]

@@ -1,0 +1,1 @@
+"""The compiled core of cdescent. Private: import `cdescent` instead."""

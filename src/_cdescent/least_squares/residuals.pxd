@@ -1,0 +1,10 @@
+cdef class Residuals:
+    cdef readonly Py_ssize_t n, m
+    cdef readonly bint needs_gil, has_jacobian
+    # The relative rounding unit of the values.
+    cdef double epsilon
+
+    cpdef Residuals for_solve(self)
+    cdef int values(self, const double* x, double* out) except -1 nogil
+    # Column-major: out[j * m + i] is the derivative of value i by parameter j.
+    cdef int jacobian(self, const double* x, double* out) except -1 nogil
