@@ -1,0 +1,111 @@
+/* What one pass over weighted points adds up, and the rows that vector lanes cannot take. */
+#ifndef CD_MEDIAN_SUMS_H
+#define CD_MEDIAN_SUMS_H
+
+#include "simd/lanes.h"
+
+/* Up to this dimension a lane holds a point, and a pass can also give the Hessian. */
+#define NARROW 8
+/* Rows are added up in chunks of at most this many, which bounds the rounding error. */
+#define CHUNK_ROWS 1024
+/* Between these, a sum of squares loses nothing to underflow and cannot overflow. */
+#define LEAST_SQUARE 1e-270
+#define GREATEST_SQUARE 1e270
+/* A point nearer than this counts as lying at x, so that a sum of w / r stays finite. */
+#define TOUCHING 1e-290
+
+/* Places in an array of sums, where r = |x - a| and u = (x - a) / r for a point a of weight w. */
+enum {
+    FARTHEST,      /* the largest r; kept by surveys and on the sphere */
+    STRONGEST,     /* the largest w / r, */
+    STRONGEST_ROW, /* and its row */
+    RESTING_ROW,   /* a row that lies at x */
+    VALUE,         /* sum of w r. This entry and the later ones add up from chunk to chunk. */
+    PULL,          /* sum of w / r over the points that do not lie at x */
+    RESTING,       /* the weight of those that do */
+    MISSING,       /* rows with a NaN, which are left out */
+    UNBOUNDED_ROWS, /* rows infinitely far away */
+    GRADIENT       /* sum of w u; then, for a Hessian, the lower triangle of sum of (w / r) u u' */
+};
+
+/* A survey takes every r as 1, so that PULL is the total weight and GRADIENT gives the mean. */
+typedef enum { SURVEY, FIRST_ORDER, SECOND_ORDER } Order;
+
+typedef struct {
+    const void *points; /* row-major */
+    int single;         /* float32 if set, else float64 */
+    const double *weights; /* NULL for ones */
+    ptrdiff_t count, dimension;
+    double scale, weight_scale; /* powers of two that multiply the data as it is read */
+} Points;
+
+/* x = at + shift, where shift is NULL or holds what rounding x to `at` dropped. */
+typedef struct {
+    const double *at, *shift;
+    Order order;
+} Query;
+
+static inline double cd_coordinate(const Points *p, ptrdiff_t row, ptrdiff_t j) {
+    const ptrdiff_t k = row * p->dimension + j;
+    return p->single ? ((const float *)p->points)[k] : ((const double *)p->points)[k];
+}
+
+static inline double cd_weight(const Points *p, ptrdiff_t row) {
+    return p->weights ? p->weights[row] * p->weight_scale : 1;
+}
+
+static inline double cd_offset(const Points *p, const Query *q, ptrdiff_t row, ptrdiff_t j) {
+    return (q->at[j] - p->scale * cd_coordinate(p, row, j)) + (q->shift ? q->shift[j] : 0);
+}
+
+static inline void cd_note_pull(double *sums, double pull, double row) {
+    if (pull > sums[STRONGEST])
+        sums[STRONGEST] = pull, sums[STRONGEST_ROW] = row;
+}
+
+/* Add a row that is at x, very near, very far or not finite. */
+static inline void cd_add_rare_row(const Points *p, const Query *q, ptrdiff_t row, double *sums) {
+    const ptrdiff_t d = p->dimension;
+    const double w = cd_weight(p, row);
+    double largest = 0, square = 0, *gradient = sums + GRADIENT;
+    int missing = 0;
+    for (ptrdiff_t j = 0; j < d; j++) {
+        const double size = fabs(cd_offset(p, q, row, j));
+        missing |= size != size;
+        largest = size > largest ? size : largest;
+    }
+    if (missing || isinf(largest)) {
+        sums[isinf(largest) ? UNBOUNDED_ROWS : MISSING] += 1;
+        return;
+    }
+    if (w == 0)
+        return;
+    if (q->order == SURVEY) {
+        sums[FARTHEST] = fmax(sums[FARTHEST], largest);
+        sums[PULL] += w;
+        for (ptrdiff_t j = 0; j < d; j++)
+            gradient[j] += w * cd_offset(p, q, row, j);
+        return;
+    }
+    for (ptrdiff_t j = 0; j < d && largest > 0; j++) {
+        const double part = cd_offset(p, q, row, j) / largest;
+        square += part * part;
+    }
+    const double r = largest * sqrt(square);
+    sums[VALUE] += w * r;
+    if (r < TOUCHING) {
+        sums[RESTING] += w;
+        sums[RESTING_ROW] = (double)row;
+        return;
+    }
+    sums[PULL] += w / r;
+    cd_note_pull(sums, w / r, (double)row);
+    for (ptrdiff_t j = 0; j < d; j++) {
+        const double u = cd_offset(p, q, row, j) / r;
+        gradient[j] += w * u;
+        for (ptrdiff_t k = 0; k <= j && q->order == SECOND_ORDER; k++)
+            gradient[d + j * d + k] += w / r * u * (cd_offset(p, q, row, k) / r);
+    }
+}
+
+#endif
