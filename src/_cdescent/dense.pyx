@@ -1,6 +1,6 @@
 """Dense linear algebra for the directions and the median."""
 from libc.math cimport INFINITY, fabs, sqrt
-from scipy.linalg.cython_blas cimport dsymv
+from scipy.linalg.cython_blas cimport dsymv, dsyr2
 from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dpotrf
 
 from _cdescent.simd.vectors cimport add_scaled, all_finite, dot
@@ -20,6 +20,19 @@ cdef void symmetric_product(Py_ssize_t n, const double* a, const double* v,
     else:
         for i in range(n):
             out[i] = dot(n, a + i * n, v)
+
+
+cdef void symmetric_update(Py_ssize_t n, double* a, const double* u,
+                           const double* v) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef int size = <int>n, stride = 1
+    cdef double one = 1
+    if n > 2 * SMALL:
+        dsyr2("U", &size, &one, <double*>u, &stride, <double*>v, &stride, a, &size)
+    else:
+        for i in range(n):
+            for j in range(n):
+                a[i * n + j] += u[i] * v[j] + v[i] * u[j]
 
 
 cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:

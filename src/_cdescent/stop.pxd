@@ -20,6 +20,7 @@ cdef enum Reason:
     NOT_FINITE
     SINGULAR
     BAD_DATA
+    LOCAL_ONLY
     CALLBACK
 
 cdef struct Stop:

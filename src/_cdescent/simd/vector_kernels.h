@@ -27,6 +27,25 @@ static void KERNEL(add_scaled)(ptrdiff_t n, const double *x, double t, const dou
         out[i] = x[i] + t * d[i];
 }
 
+static double KERNEL(add_scaled_dot)(ptrdiff_t n, double *x, double t, const double *d,
+                                     const double *other) {
+    const lanes factor = lanes_splat(t);
+    lanes sums[2] = {lanes_splat(0), lanes_splat(0)};
+    ptrdiff_t i = 0;
+    while (i + 2 * LANES <= n)
+        for (int k = 0; k < 2; k++, i += LANES) {
+            const lanes sum = lanes_add(lanes_load(x + i), lanes_mul(factor, lanes_load(d + i)));
+            lanes_store(x + i, sum);
+            sums[k] = lanes_add(sums[k], lanes_mul(sum, lanes_load(other + i)));
+        }
+    double total = lanes_sum(lanes_add(sums[0], sums[1]));
+    for (; i < n; i++) {
+        x[i] += t * d[i];
+        total += x[i] * other[i];
+    }
+    return total;
+}
+
 static void KERNEL(scale)(ptrdiff_t n, double t, const double *x, double *out) {
     const lanes factor = lanes_splat(t);
     ptrdiff_t i = 0;

@@ -9,6 +9,9 @@ cdef double long_dot(Py_ssize_t n, const double* x, const double* y) noexcept no
 cdef void long_add_scaled(Py_ssize_t n, const double* x, double t, const double* d,
                           double* out) noexcept nogil
 cdef void long_scale(Py_ssize_t n, double t, const double* x, double* out) noexcept nogil
+# x += t d, and then the product of x with `other`, in one pass.
+cdef double add_scaled_dot(Py_ssize_t n, double* x, double t, const double* d,
+                           const double* other) noexcept nogil
 # The maximum norm; NaNs are passed over.
 cdef double largest_magnitude(Py_ssize_t n, const double* x) noexcept nogil
 cdef double rescaled_norm(Py_ssize_t n, const double* x) noexcept nogil

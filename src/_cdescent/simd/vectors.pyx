@@ -12,6 +12,8 @@ cdef extern from *:
     double dot_kernel "CD_DISPATCH(dot)"(Py_ssize_t, const double*, const double*) noexcept nogil
     void add_scaled_kernel "CD_DISPATCH(add_scaled)"(
         Py_ssize_t, const double*, double, const double*, double*) noexcept nogil
+    double add_scaled_dot_kernel "CD_DISPATCH(add_scaled_dot)"(
+        Py_ssize_t, double*, double, const double*, const double*) noexcept nogil
     void scale_kernel "CD_DISPATCH(scale)"(
         Py_ssize_t, double, const double*, double*) noexcept nogil
     double largest_kernel "CD_DISPATCH(largest_magnitude)"(
@@ -32,6 +34,11 @@ cdef double long_dot(Py_ssize_t n, const double* x, const double* y) noexcept no
 cdef void long_add_scaled(Py_ssize_t n, const double* x, double t, const double* d,
                           double* out) noexcept nogil:
     add_scaled_kernel(n, x, t, d, out)
+
+
+cdef double add_scaled_dot(Py_ssize_t n, double* x, double t, const double* d,
+                           const double* other) noexcept nogil:
+    return add_scaled_dot_kernel(n, x, t, d, other)
 
 
 cdef void long_scale(Py_ssize_t n, double t, const double* x, double* out) noexcept nogil:

@@ -1,0 +1,87 @@
+"""d = -H g, with the BFGS estimate H of the inverse Hessian, in O(n^2) an iteration."""
+cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+from _cdescent.arrays cimport new_array, require_memory
+from _cdescent.dense cimport symmetric_product, symmetric_update
+from _cdescent.directions.direction cimport Direction
+from _cdescent.line cimport Line, aim_downhill, descends
+from _cdescent.simd.vectors cimport add_scaled, all_finite, dot, scale
+
+
+@cython.final
+cdef class BFGS(Direction):
+    cdef Py_ssize_t n
+    cdef object array
+    cdef double[::1] h, memory
+    cdef const double[:, ::1] start
+    cdef bint has_start, informed
+
+    def __init__(self, Py_ssize_t n, start=None):
+        require_memory(8.0 * n * n, f"BFGS in {n} variables", "use method='L-BFGS-B'")
+        self.n = n
+        self.learns = True
+        self.h = self.array = new_array(n * n)
+        self.memory = new_array(3 * n)
+        self.has_start = start is not None
+        if self.has_start:
+            self.start = start
+
+    def inverse_hessian(self):
+        """The estimate after a solve. The array is this object's own."""
+        cdef Py_ssize_t i, j, n = self.n
+        if not self.informed:
+            self.set_identity(1)
+        for i in range(n):
+            for j in range(i):
+                self.h[j * n + i] = self.h[i * n + j]
+        return self.array.reshape(n, n)
+
+    cdef void reset(self) noexcept nogil:
+        self.informed = self.has_start
+        if self.has_start:
+            memcpy(&self.h[0], &self.start[0, 0], self.n * self.n * sizeof(double))
+
+    cdef bint restart(self) noexcept nogil:
+        cdef bint informed = self.informed
+        self.informed = False
+        return informed
+
+    cdef void set_identity(self, double multiple) noexcept nogil:
+        cdef Py_ssize_t i
+        memset(&self.h[0], 0, self.n * self.n * sizeof(double))
+        for i in range(self.n):
+            self.h[i * self.n + i] = multiple
+
+    cdef int propose(self, Line line) except -1 nogil:
+        if self.informed:
+            symmetric_product(self.n, &self.h[0], line.origin.g, line.direction)
+            scale(self.n, -1, line.direction, line.direction)
+            line.slope = dot(self.n, line.origin.g, line.direction)
+            self.informed = descends(line)
+        if not self.informed:
+            aim_downhill(line)
+        line.natural_step = self.informed
+        return 0
+
+    cdef int update(self, Line line) except -1 nogil:
+        """H += s w' + w s', w = ((1 + y'Hy / s'y) s / 2 - H y) / s'y."""
+        cdef Py_ssize_t n = self.n
+        cdef double* s = &self.memory[0]
+        cdef double* y = &self.memory[n]
+        cdef double* w = &self.memory[2 * n]
+        add_scaled(n, line.trial.x, -1, line.origin.x, s)
+        add_scaled(n, line.trial.g, -1, line.origin.g, y)
+        cdef double sy = dot(n, s, y)
+        if not 0 < sy < INFINITY:
+            return 0
+        if not self.informed:
+            self.set_identity(1)
+            self.informed = True
+        symmetric_product(n, &self.h[0], y, w)
+        add_scaled(n, w, -0.5 * (1 + dot(n, y, w) / sy), s, w)
+        scale(n, -1 / sy, w, w)
+        if all_finite(n, w):
+            symmetric_update(n, &self.h[0], s, w)
+        return 0

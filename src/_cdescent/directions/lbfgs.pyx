@@ -1,0 +1,88 @@
+"""Limited-memory BFGS without bounds, by Nocedal's two-loop recursion."""
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
+
+from _cdescent.arrays cimport new_array, require_memory
+from _cdescent.line cimport Line, aim_downhill, descends
+from _cdescent.simd.vectors cimport add_scaled, add_scaled_dot, dot, scale
+
+import numpy as np
+
+
+cdef class LimitedMemory(Direction):
+    def __init__(self, Py_ssize_t n, Py_ssize_t capacity):
+        require_memory(16.0 * n * capacity, f"L-BFGS-B with {capacity} pairs in {n} variables",
+                       "lower maxcor, or use method='CG'")
+        self.n = n
+        self.capacity = capacity
+        self.learns = True
+        self.vectors = self.array = np.empty((2, capacity, n))
+        self.curvatures, self.weights = new_array(capacity), new_array(capacity)
+
+    def pairs(self):
+        """After a solve: the moves and the gradient changes, one a row, oldest first."""
+        cdef Py_ssize_t first, k, source
+        # Rotating in place, one cycle at a time, needs no second copy of a large memory.
+        for first in range(np.gcd(self.oldest, self.capacity) if self.oldest else 0):
+            held = self.array[:, first].copy()
+            k, source = first, slot(self, first)
+            while source != first:
+                self.array[0, k], self.array[1, k] = self.array[0, source], self.array[1, source]
+                k, source = source, slot(self, source)
+            self.array[:, k] = held
+        self.oldest = 0
+        return self.array[0, :self.count], self.array[1, :self.count]
+
+    cdef bint restart(self) noexcept nogil:
+        cdef bint informed = self.count > 0
+        self.count = self.oldest = 0
+        self.theta = 1
+        return informed
+
+    cdef int propose(self, Line line) except -1 nogil:
+        cdef Py_ssize_t k, n = self.n, last = self.count - 1
+        cdef double* d = line.direction
+        cdef double product, weight
+        aim_downhill(line)
+        line.natural_step = self.count > 0
+        if not self.count:
+            return 0
+        # Each pass over d also makes the product that the next one needs.
+        product = dot(n, move(self, last), d)
+        for k in range(last, -1, -1):
+            weight = self.weights[k] = product / self.curvatures[slot(self, k)]
+            product = add_scaled_dot(n, d, -weight, change(self, k),
+                                     move(self, k - 1) if k else change(self, 0))
+        for k in range(self.count):
+            # The factor 1 / theta between the two loops is put off until the end.
+            weight = self.theta * self.weights[k] - product / self.curvatures[slot(self, k)]
+            product = add_scaled_dot(n, d, weight, move(self, k),
+                                     change(self, k + 1) if k < last else line.origin.g)
+        scale(n, 1 / self.theta, d, d)
+        line.slope = product / self.theta
+        if descends(line):
+            return 0
+        self.restart()
+        return self.propose(line)
+
+    cdef int update(self, Line line) except -1 nogil:
+        """Keep the pair if it shows positive curvature. Returns whether it did."""
+        cdef Py_ssize_t n = self.n
+        cdef double sy, yy
+        cdef double rise = dot(n, line.trial.g, line.direction) - line.slope
+        if not DBL_EPSILON * -line.slope < rise < INFINITY:
+            return False
+        if self.count == self.capacity:
+            self.oldest = slot(self, 1)
+            self.count -= 1
+        cdef double* s = move(self, self.count)
+        cdef double* y = change(self, self.count)
+        add_scaled(n, line.trial.x, -1, line.origin.x, s)
+        add_scaled(n, line.trial.g, -1, line.origin.g, y)
+        sy, yy = dot(n, s, y), dot(n, y, y)
+        if not (sy > 0 and 0 < yy / sy < INFINITY):
+            return False
+        self.curvatures[slot(self, self.count)] = sy
+        self.theta = yy / sy
+        self.count += 1
+        return True

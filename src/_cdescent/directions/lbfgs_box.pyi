@@ -1,0 +1,3 @@
+from _cdescent.directions.lbfgs import LimitedMemory
+
+class LimitedMemoryInBox(LimitedMemory): ...

@@ -1,0 +1,4 @@
+from _cdescent.objectives.objective import Objective
+
+class Rosenbrock(Objective):
+    def __init__(self, n: int) -> None: ...

@@ -1,0 +1,4 @@
+from _cdescent.steps.rule import StepRule
+
+class Goldstein(StepRule):
+    def __init__(self, alpha: float, beta: float) -> None: ...

@@ -1,0 +1,2 @@
+class StepRule:
+    searches: bool

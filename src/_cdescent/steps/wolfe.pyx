@@ -1,0 +1,185 @@
+"""The strong Wolfe search, and the exact search as its limit.
+
+Trials follow Moré and Thuente, "Line search algorithms with guaranteed sufficient decrease", ACM
+TOMS 20 (1994). Where rounding hides the change in f, slopes supply it, after Hager and Zhang.
+"""
+cimport cython
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
+
+from _cdescent.evaluator cimport noise_ceiling
+from _cdescent.line cimport Line, fail_search, lost_in_noise
+from _cdescent.simd.vectors cimport norm
+from _cdescent.steps.rule cimport StepRule
+from _cdescent.stop cimport UNBOUNDED, stop_with
+
+
+cdef struct Sample:
+    double step
+    double change
+    double slope  # NaN if it was not measured
+
+
+cdef double cubic_minimizer(Sample a, Sample b) noexcept nogil:
+    """Of the cubic with both values and slopes; NaN if it has no minimum."""
+    cdef double width = b.step - a.step
+    cdef double theta = a.slope + b.slope - 3 * (b.change - a.change) / width
+    cdef double size = max(fabs(theta), fabs(a.slope), fabs(b.slope))
+    cdef double square = (theta / size) ** 2 - (a.slope / size) * (b.slope / size)
+    if not square > 0:
+        return NAN
+    cdef double root = copysign(size * sqrt(square), width)
+    return a.step + width * ((root - a.slope + theta) / (2 * root - a.slope + b.slope))
+
+
+cdef inline double parabola_minimizer(Sample a, Sample b) noexcept nogil:
+    """Of the parabola with both values and the slope at a."""
+    cdef double width = b.step - a.step
+    return a.step + 0.5 * width * (a.slope / (a.slope - (b.change - a.change) / width))
+
+
+cdef inline double secant_root(Sample a, Sample b) noexcept nogil:
+    return b.step + (a.step - b.step) * (b.slope / (b.slope - a.slope))
+
+
+cdef inline double nearer(double origin, double a, double b) noexcept nogil:
+    return a if fabs(a - origin) < fabs(b - origin) else b
+
+
+cdef inline double farther(double origin, double a, double b) noexcept nogil:
+    return a if fabs(a - origin) >= fabs(b - origin) else b
+
+
+cdef double after_overshoot(Sample low, Sample trial) noexcept nogil:
+    """The next step when the trial is worse than the best so far."""
+    cdef double cubic = cubic_minimizer(low, trial), parabola = parabola_minimizer(low, trial)
+    cdef double width = trial.step - low.step
+    if trial.change == INFINITY:
+        return low.step + (0.1 if low.step == 0 else 0.5) * width
+    if isnan(cubic):
+        # Without a slope, a wall that is steeper than a parabola would shrink the step too far.
+        return low.step + width * min(max((parabola - low.step) / width, 0.02), 0.66)
+    return cubic if nearer(low.step, cubic, parabola) == cubic else (cubic + parabola) / 2
+
+
+cdef double after_descent(Sample low, Sample trial, Sample high, double reach) noexcept nogil:
+    """The next step when the trial is the best so far. `high.step` is NaN until a bracket exists."""
+    cdef double cubic = cubic_minimizer(low, trial), secant = secant_root(low, trial)
+    cdef double width = trial.step - low.step, limit
+    cdef bint bracketed = not isnan(high.step)
+    if (trial.slope > 0) != (low.slope > 0):
+        return farther(trial.step, cubic, secant)
+    limit = trial.step + (0.66 * (high.step - trial.step) if bracketed else reach * width)
+    if fabs(trial.slope) >= fabs(low.slope):
+        return cubic_minimizer(trial, high) if bracketed else limit
+    if not (cubic - trial.step) * width > 0:
+        cubic = limit
+    if bracketed:
+        return nearer(trial.step, nearer(trial.step, cubic, secant), limit)
+    return nearer(trial.step, farther(trial.step, cubic, secant), limit)
+
+
+@cython.final
+cdef class Wolfe(StepRule):
+    """f falls by c1 t |slope| or more, and the slope shrinks to c2 of its size or less.
+
+    `exact` takes the closed-form minimizer on a quadratic. If no step meets both conditions, as
+    at a kink or a bound, the best step that meets the first is taken.
+    """
+
+    cdef double c1, c2, previous_decrease
+    cdef Py_ssize_t max_trials
+    cdef bint exact
+
+    def __init__(self, double c1, double c2, Py_ssize_t max_trials=100, bint exact=False):
+        self.searches = True
+        self.c1 = c1
+        self.c2 = c2
+        self.max_trials = max_trials
+        self.exact = exact
+
+    cdef void reset(self) noexcept nogil:
+        self.previous_decrease = 0
+
+    cdef int choose(self, Line line) except -1 nogil:
+        if line.begin_search():
+            return 1
+        if line.closed_form and line.curvature <= 0 and line.max_step == INFINITY:
+            return stop_with(&line.evaluator.stop, UNBOUNDED, line.origin.f, 0)
+        if line.closed_form and self.exact:
+            if line.probe(min(-line.slope / max(line.curvature, 0.0), line.max_step)):
+                return 1
+        elif self.search(line):
+            return 1
+        self.previous_decrease = -line.change
+        return line.accept()
+
+    cdef double first_trial(self, Line line) noexcept nogil:
+        # Expect the last decrease again (Nocedal and Wright, Numerical Optimization, eq. 3.60).
+        cdef double step = 2.02 * self.previous_decrease / -line.slope
+        if line.natural_step:
+            return line.natural_step
+        return step if 0 < step < INFINITY else min(1.0, 1 / norm(line.n, line.direction))
+
+    cdef int search(self, Line line) except -1 nogil:
+        cdef Sample low = Sample(0, 0, line.slope), high = Sample(NAN, NAN, NAN), trial
+        cdef double noise = max(line.noise, noise_ceiling(line.evaluator) * fabs(line.origin.f))
+        cdef double step = min(self.first_trial(line), line.max_step)
+        cdef double reach = 4, width = INFINITY, older_width = INFINITY, span
+        cdef bint sufficient, truly_lower = False
+        cdef Py_ssize_t _
+        for _ in range(self.max_trials):
+            if line.probe(step):
+                return 1
+            if line.change == 0 and not line.has_moved():
+                if not isnan(high.step) or step == line.max_step:
+                    break
+                step = min(1000 * step, line.max_step)
+                continue
+            self.sample(line, low, noise, &trial)
+            sufficient = trial.change <= min(self.c1 * step * line.slope, low.change)
+            if sufficient and (fabs(trial.slope) <= self.c2 * -line.slope
+                               or step == line.max_step and trial.slope < 0):
+                line.change = trial.change
+                return 0
+            if sufficient:
+                step = after_descent(low, trial, high, reach)
+                if (trial.slope > 0) != (low.slope > 0):
+                    high = low
+                low = trial
+                truly_lower = line.closed_form or line.trial.f < line.origin.f
+                reach = min(2 * reach, 1e3)
+            else:
+                step = after_overshoot(low, trial)
+                if trial.change == INFINITY and high.change == INFINITY and low.step == 0:
+                    step *= min(trial.step / high.step, 0.1)
+                high = trial
+            if isnan(high.step):
+                step = min(max(step, 1.1 * low.step), line.max_step)
+                continue
+            span = high.step - low.step
+            if fabs(span) <= (1e-10 if truly_lower else 1e-2) * max(high.step, low.step):
+                break
+            if fabs(span) > 0.66 * older_width or not 0 < (step - low.step) / span < 1:
+                step = low.step + span / 2
+            older_width, width = width, fabs(span)
+        if not (truly_lower or low.step and fabs(low.slope) <= 0.5 * -line.slope):
+            return fail_search(line)
+        if line.step != low.step and line.probe(low.step):
+            return 1
+        return 0 if isfinite(line.change) else fail_search(line)
+
+    cdef int sample(self, Line line, Sample low, double noise, Sample* trial) except -1 nogil:
+        cdef double width = line.step - low.step
+        cdef bint hidden = lost_in_noise(line.change - low.change, width, low.slope, noise)
+        cdef bint rejected = line.change > min(self.c1 * line.step * line.slope, low.change)
+        trial[0] = Sample(line.step, line.change, NAN)
+        # A slope by differences costs n values: too much for a trial that is already rejected.
+        if line.change == INFINITY or line.estimated and rejected and not hidden:
+            return 0
+        line.measure_slope()
+        trial.change = line.change
+        if line.change < INFINITY:
+            trial.slope = line.trial_slope
+            if hidden:
+                trial.change = low.change + 0.5 * width * (low.slope + trial.slope)
+        return 0
