@@ -100,6 +100,9 @@ REASONS = (
         "{measured:.3g}{goal}. Use a line search instead of a fixed step.",
     ),
     Reason("bad-data", 6, "Not solved: the data are not finite, or too few are left."),
+    Reason(
+        "local-only", 7, "Found a local minimum, which could not be shown to be the global one."
+    ),
     Reason("callback", 99, "Stopped by the callback, which raised StopIteration."),
 )
 

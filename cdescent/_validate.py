@@ -85,6 +85,13 @@ def fraction(value: Any, name: str) -> float:
     return number
 
 
+def below_one(value: Any, name: str) -> float:
+    number = real_number(value, name)
+    if not 0 <= number < 1:
+        raise ValueError(f"{name} must be at least 0 and below 1, not {number}")
+    return number
+
+
 def tolerance(value: Any, name: str) -> float:
     number = real_number(value, name)
     if not number >= 0:

@@ -1,0 +1,89 @@
+"""What is to be minimized: `fun` and its derivatives in all their forms, as a core objective."""
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from _cdescent.objectives.objective import Objective
+from _cdescent.objectives.python import PythonObjective
+from cdescent._compiled import Compiled
+from cdescent._validate import Array
+
+SCHEMES = ("2-point", "3-point", "cs")
+
+
+def compiled_objective(fun: Any, jac: Any, x0: Array, args: tuple[Any, ...]) -> Objective | None:
+    """The core's own form of `fun`, if it has one."""
+    if isinstance(fun, Compiled):
+        return None if jac is True else fun._objective(x0, args)
+    if type(fun) is FunctionType:
+        return None
+    try:
+        from cdescent._native import native_objective
+    except ImportError:
+        return None
+    return native_objective(fun, jac, x0, args)
+
+
+def build_objective(
+    fun: Any, x0: Array, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
+) -> Objective:
+    """A compiled `fun` brings its own derivatives, but the user's functions take precedence."""
+    if jac is not None and not callable(jac):
+        if isinstance(jac, bool | np.bool_):
+            jac = True if jac else None
+        elif not (isinstance(jac, str) and jac in SCHEMES):
+            raise ValueError(f"jac must be a function, True, None or one of {SCHEMES}, not {jac!r}")
+    if hess is not None and not callable(hess):
+        if not (isinstance(hess, str) and hess in SCHEMES[:2]):
+            raise ValueError(f"hess must be a function, None or one of {SCHEMES[:2]}, not {hess!r}")
+        hess = None
+    if hessp is not None and not callable(hessp):
+        raise ValueError(f"hessp must be a function or None, not {hessp!r}")
+
+    core = compiled_objective(fun, jac, x0, args)
+    if core is not None:
+        # A native function has taken its jac already; fun.gradient is what the core does anyway.
+        if not isinstance(fun, Compiled) or not callable(jac) or _is_own(jac, fun, "gradient"):
+            jac = None
+        if _is_own(hess, fun, "hessian"):
+            hess = None
+        if jac is None and hess is None and hessp is None:
+            return core
+        fun = lambda x, *_: core.value_at(x)  # noqa: E731
+        if jac is None and core.has_gradient:
+            jac = lambda x, *_: core.gradient_at(x)  # noqa: E731
+    elif not callable(fun):
+        raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+    if isinstance(jac, str):
+        jac = ComplexStep(fun) if jac == "cs" else None
+    return PythonObjective(x0.size, fun, jac, hess, hessp, args)
+
+
+def _is_own(derivative: Any, fun: Any, name: str) -> bool:
+    return (
+        isinstance(fun, Compiled)
+        and getattr(derivative, "__self__", None) is fun
+        and (derivative.__name__ == name)
+    )
+
+
+class ComplexStep:
+    """The gradient as Im f(x + ih) / h, which has no cancellation."""
+
+    def __init__(self, fun: Callable[..., Any]) -> None:
+        self.fun = fun
+
+    def __call__(self, x: Array, *args: Any) -> Array:
+        gradient = np.empty(x.size)
+        for i in range(x.size):
+            h = 1e-20 * (abs(x[i]) or 1.0) + 1e-200
+            shifted = x.astype(complex)
+            shifted[i] += 1j * h
+            value = np.asarray(self.fun(shifted, *args))
+            if value.dtype.kind != "c":
+                raise ValueError("jac='cs' needs a fun that returns a complex value for complex x")
+            gradient[i] = value.item().imag / h
+        return gradient

@@ -1,0 +1,1 @@
+"""Pictures of runs and fits. They need matplotlib, the `plot` extra."""
