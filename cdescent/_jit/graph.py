@@ -1,0 +1,171 @@
+"""The record of a computation: nodes that are flat float64 arrays, in order of evaluation."""
+
+from __future__ import annotations
+
+import itertools
+import struct
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cdescent._jit.errors import TraceError, explain
+
+# Bits of Node.sources. Input k has the bit FIRST_INPUT << k.
+VARIABLE, DIRECTION, FIRST_INPUT = 1, 2, 4
+VARYING = VARIABLE | DIRECTION
+OPERATION_LIMIT = 100_000
+
+# Positions in a flat array, in a form that can be hashed: a run, or the bytes of an intp array.
+Index = range | bytes
+# A share of an operand's adjoint: (operand, values, where they go, or None for everywhere).
+Share = tuple["Node", "Node", Index | None]
+
+# The elementwise functions of nodes, by the name of the ufunc. elementwise.py fills it.
+RULES: dict[str, Callable[..., Node]] = {}
+
+
+class Operation:
+    """A kind of node, with its derivative in both modes. This base class is for leaves."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def tangent(self, node: Node, tangents: Sequence[Node | None]) -> Node | None:
+        """The node's derivative, given those of its operands. None stands for zero."""
+        return None
+
+    def shares(self, node: Node, adjoint: Node) -> Iterator[Share]:
+        """What the node's adjoint adds to those of its operands that depend on the variable."""
+        return iter(())
+
+
+CONSTANT, ARGUMENT = Operation("constant"), Operation("argument")
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[[Node, Any], Node]:
+    if reflected:
+        return lambda node, other: RULES[name](node.graph.node(other), node)
+    return lambda node, other: RULES[name](node, node.graph.node(other))
+
+
+class Node:
+    """One result. Operators and ufuncs work on nodes, so that derivatives read as formulas."""
+
+    __slots__ = ("detail", "graph", "number", "operands", "operation", "size", "sources", "value")
+
+    def __init__(
+        self, graph: Graph, operation: Operation, operands: tuple[Node, ...], size: int, detail: Any
+    ) -> None:
+        self.graph = graph
+        self.operation = operation
+        self.operands = operands
+        self.size = size
+        self.detail = detail
+        self.number = len(graph.nodes)
+        self.value: float | None = None  # of a constant scalar
+        self.sources = 0
+        for operand in operands:
+            self.sources |= operand.sources
+
+    __add__, __radd__ = _operator("add"), _operator("add", True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
+    __pow__ = _operator("power")
+    __lt__, __gt__ = _operator("less"), _operator("less", True)
+
+    def __neg__(self) -> Node:
+        return RULES["negative"](self)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Node:
+        return RULES[ufunc.__name__](*map(self.graph.node, operands))
+
+
+class Graph:
+    """Makes each distinct node once, which shares common subexpressions."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.known: dict[tuple[Any, ...], Node] = {}
+        # Whether the user's function is running, and how many assignments to arrays it has made.
+        self.recording = False
+        self.writes = 0
+        # Kept because the function, or NumPy, may catch the error and carry on.
+        self.refusal: TraceError | None = None
+        self.blamed = 0
+        # Node 0, so that the zeros which NumPy pads an array of element numbers with mean zero.
+        self.zero = self.node(0.0)
+
+    def add(
+        self, operation: Operation, operands: tuple[Node, ...], size: int, detail: Any = None
+    ) -> Node:
+        key = (operation, operands, size, detail)
+        node = self.known.get(key)
+        if node is None:
+            if self.recording and len(self.nodes) > OPERATION_LIMIT:
+                raise self.refuse(
+                    f"the function takes more than {OPERATION_LIMIT:,} operations.",
+                    "Work on whole arrays rather than on their elements",
+                    VARIABLE,
+                )
+            node = self.known[key] = Node(self, operation, operands, size, detail)
+            self.nodes.append(node)
+        return node
+
+    def argument(self, size: int, source: int) -> Node:
+        node = self.add(ARGUMENT, (), size, source)
+        node.sources = source
+        return node
+
+    def node(self, value: Node | float) -> Node:
+        if isinstance(value, Node):
+            return value
+        node = self.add(CONSTANT, (), 1, struct.pack("d", value))
+        node.value = float(value)
+        return node
+
+    def constant(self, array: np.ndarray) -> Node:
+        """Holds a copy, so later changes to the array do not reach the graph."""
+        if array.size == 1:
+            return self.node(float(array.item()))
+        return self.add(CONSTANT, (), array.size, np.asarray(array, np.float64).tobytes())
+
+    def refuse(self, problem: str, way_out: str, sources: int) -> TraceError:
+        """The error for the running line. `sources` is what the values at fault depend on."""
+        frames = traceback.walk_stack(sys._getframe())
+        inside = itertools.takewhile(lambda at: at[0].f_code is not self.record.__code__, frames)
+        error = explain(problem, way_out, inside)
+        if self.refusal is None:
+            self.refusal, self.blamed = error, sources
+        return error
+
+    def record(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the function; any failure of it becomes a TraceError."""
+        self.recording = True
+        try:
+            result = function(*arguments)
+        except Exception as error:
+            if self.refusal is None:
+                frames = reversed(list(traceback.walk_tb(error.__traceback__)))
+                problem = f"on traced arrays, the function raised {type(error).__name__}: {error}"
+                raise explain(problem, "Keep to what jit supports", frames) from error
+        finally:
+            self.recording = False
+        if self.refusal is not None:
+            raise self.refusal from None
+        return result
+
+
+def ancestry(roots: Iterable[Node], known: Any = ()) -> list[Node]:
+    """The nodes that the roots need, in order of evaluation, short of those in `known`."""
+    found: set[Node] = set()
+    pending = list(roots)
+    while pending:
+        node = pending.pop()
+        if node not in found and node not in known:
+            found.add(node)
+            pending += node.operands
+    return sorted(found, key=lambda node: node.number)

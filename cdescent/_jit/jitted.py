@@ -1,0 +1,153 @@
+"""`jit`, and the callable that it returns."""
+
+import functools
+import sys
+import types
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from _cdescent.tape.tape import TapeObjective, TapeResiduals, Workspace
+from cdescent._compiled import Compiled
+from cdescent._jit.arguments import flatten
+from cdescent._jit.snapshot import Transparent
+from cdescent._jit.tracing import Trace
+from cdescent._validate import Array
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+OBJECTIVE, RESIDUALS, MODEL = range(3)
+NO_KEYWORDS: Mapping[str, Any] = types.MappingProxyType({})
+TAPES_KEPT = 16
+
+
+class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
+    """A function that the solvers evaluate as a tape. Called directly, it is the function."""
+
+    __wrapped__: Callable[Parameters, Result]
+
+    def __init__(self, function: Callable[Parameters, Result]) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self._traces: dict[Hashable, Trace] = {}
+        self._owner = 0
+
+    def __call__(self, /, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        return self.__wrapped__(*args, **kwargs)
+
+    def __repr__(self) -> str:
+        return f"jit({self.__wrapped__!r})"
+
+    def __get__(self, instance: Any, owner: Any = None) -> "Jitted[..., Result]":
+        if instance is None or not isinstance(self.__wrapped__, types.FunctionType):
+            return self
+        method = Jitted(types.MethodType(self.__wrapped__, instance))
+        method._traces, method._owner = self._traces, id(instance)
+        return method
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name = getattr(self, "__qualname__", "")
+        module = sys.modules.get(self.__module__)
+        named = functools.reduce(lambda at, part: getattr(at, part, None), name.split("."), module)
+        if named is self and isinstance(self.__wrapped__, types.FunctionType):
+            return restore, (self._undecorated, name)
+        return jit, (self.__wrapped__,)
+
+    @functools.cached_property
+    def _undecorated(self) -> types.FunctionType:
+        """The function, under a name that pickle can find: the decorator took its own. Unlike a
+        reference to the decorated name, it also lets cloudpickle send a script's function."""
+        function: Any = self.__wrapped__
+        twin = types.FunctionType(
+            function.__code__,
+            function.__globals__,
+            argdefs=function.__defaults__,
+            closure=function.__closure__,
+        )
+        functools.update_wrapper(twin, function)
+        del twin.__dict__["__wrapped__"]
+        twin.__kwdefaults__ = function.__kwdefaults__
+        twin.__qualname__ += "._undecorated"
+        return twin
+
+    def _prepare(
+        self, role: int, x0: Array, args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> tuple[Trace, Workspace]:
+        leaves, descriptions = flatten(args, kwargs)
+        key = (role, x0.size, self._owner, len(args), tuple(kwargs), descriptions)
+        trace = self._traces.get(key)
+        if trace is None or not trace.holds_for(leaves):
+            function: Any = self.__wrapped__
+
+            def call(x: Any, values: Sequence[Any]) -> Any:
+                if role == MODEL:
+                    return function(values[0], *x)
+                keywords = dict(zip(kwargs, values[len(args) :], strict=False))
+                return function(x, *values[: len(args)], **keywords)
+
+            trace = Trace(function, call, role == OBJECTIVE, x0, leaves, descriptions)
+            # Each step is atomic, so threads need no lock; at worst two trace the same thing.
+            self._traces[key] = trace
+            for old in list(self._traces)[:-TAPES_KEPT]:
+                self._traces.pop(old, None)
+        return trace, Workspace(trace.tape, leaves)
+
+    def _objective(self, x0: Array, args: tuple[Any, ...]) -> TapeObjective:
+        trace, workspace = self._prepare(OBJECTIVE, x0, args, NO_KEYWORDS)
+        return TapeObjective(workspace, trace.second_order)
+
+    def _residuals(
+        self, x0: Array, args: tuple[Any, ...], kwargs: Mapping[str, Any]
+    ) -> TapeResiduals:
+        trace, workspace = self._prepare(RESIDUALS, x0, args, kwargs)
+        return TapeResiduals(workspace, trace.m)
+
+    def _model(self, xdata: Any, p0: Array) -> TapeResiduals:
+        trace, workspace = self._prepare(MODEL, p0, (xdata,), NO_KEYWORDS)
+        return TapeResiduals(workspace, trace.m)
+
+
+def restore(function: Callable[..., Any], name: str) -> Jitted[..., Any]:
+    jitted: Any = Jitted(function)
+    jitted.__qualname__ = name
+    return jitted
+
+
+def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Let the solvers run a NumPy function at compiled speed, with exact derivatives.
+
+    The first solve with given shapes traces `fun` into a tape and checks the tape against it.
+    The core then evaluates the tape without calling Python. No compiler is involved. Extra
+    arguments and `xdata` are inputs of the tape; if anything else that `fun` reads has changed
+    by the next solve, it is traced again.
+
+    Parameters
+    ----------
+    fun : callable
+        An objective for `minimize`, residuals for `least_squares` or a model for `curve_fit`,
+        written with NumPy. It must not branch on the values being solved for, and its side
+        effects happen only while it is traced.
+
+    Returns
+    -------
+    callable
+        Behaves like `fun` when called, and has its name and signature. It can be pickled if
+        `fun` can, and shared between threads.
+
+    Raises
+    ------
+    TraceError
+        From the solver that is given the result, if `fun` cannot be traced or takes more than
+        100,000 operations. The message names the line and a way to rewrite it.
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> @cd.jit
+    ... def rosenbrock(x):
+    ...     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+    >>> cd.minimize(rosenbrock, [-1.2, 1.0]).x.round(4)
+    array([1., 1.])
+    """
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+    return fun if isinstance(fun, Compiled) else Jitted(fun)

@@ -1,0 +1,244 @@
+"""Everything outside its arguments that a function may read, to tell later if any has changed.
+
+The search follows globals, closures, defaults, containers and the attributes that the code
+names, through every Python function that it meets. It errs on one side only: on meeting
+anything whose state it cannot see (a file, a generator, an extension type) it gives up, and the
+snapshot never counts as current.
+"""
+
+import abc
+import collections
+import dis
+import functools
+import operator
+import types
+import typing
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cdescent._jit.traced import Traced
+
+MISSING = object()
+SEARCH_LIMIT = 5000
+IMPORT = dis.opmap["IMPORT_NAME"]
+# The flag of a class that was made at run time, as by a class statement.
+HEAP_TYPE = 1 << 9
+
+UNCHANGING = {type(None), type(...), bool, int, float, complex, str, bytes, range, object, Traced}
+UNCHANGING |= {kind for kind in np.sctypeDict.values() if kind is not np.void}
+UNCHANGING |= {type(np.r_), type(np.s_), type(np.c_), types.MemberDescriptorType}
+UNCHANGING |= {type(collections.namedtuple("Sample", "field").field)}  # type: ignore[attr-defined]
+# Types whose instances hold nothing but what visit() reads from them.
+TRANSPARENT = {object, tuple, list, dict, set, frozenset, types.SimpleNamespace, functools.partial}
+TRANSPARENT |= {abc.ABC, typing.Generic}
+
+# The functions of these modules depend on their arguments alone, but for the ones named below.
+PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
+PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.")
+IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
+# Ways to reach state that the code does not name.
+INDIRECT = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
+INDIRECT |= {"attrgetter", "methodcaller", "__dict__", "__globals__", "__getattribute__"}
+INDIRECT |= {"open", "input", "load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap"}
+# Special methods that take no part in computing a value.
+IDLE = {"__repr__", "__str__", "__dict__", "__weakref__", "__getstate__", "__setstate__"}
+IDLE |= {"__reduce__", "__replace__", "__class_getitem__", "__annotate_func__", "__signature__"}
+
+
+class Transparent:
+    """A callable that reads nothing but what its `__wrapped__` reads."""
+
+    __slots__ = ()
+    __wrapped__: Any
+
+
+class Hidden(Exception):
+    """The search met state that it cannot watch."""
+
+
+def is_pure(module: Any, name: str) -> bool:
+    package = f"{module}."
+    if name in INDIRECT or package.startswith(IMPURE_PACKAGES):
+        return False
+    return module in PURE_MODULES or package.startswith(PURE_PACKAGES)
+
+
+def contents(container: Any) -> tuple[Any, ...]:
+    return (*container, *container.values()) if isinstance(container, dict) else tuple(container)
+
+
+def fingerprint(array: np.ndarray) -> tuple[Any, ...]:
+    return array.shape, array.dtype, array.tobytes()
+
+
+class Snapshot:
+    def __init__(self, roots: Iterable[Any]) -> None:
+        self.entries: list[tuple[Any, str, Any]] = []
+        self.attributes: list[tuple[Any, str, Any]] = []
+        self.containers: list[tuple[Any, tuple[Any, ...]]] = []
+        self.arrays: list[tuple[np.ndarray, tuple[Any, ...]]] = []
+        # Holding the objects keeps their identities from being reused.
+        self.seen: dict[int, Any] = {}
+        try:
+            Search(self).run(roots)
+            self.complete = True
+        except Hidden:
+            self.complete = False
+
+    def is_current(self) -> bool:
+        if not self.complete:
+            return False
+        for namespace, name, value in self.entries:
+            if namespace.get(name, MISSING) is not value:
+                return False
+        try:
+            for owner, name, value in self.attributes:
+                if getattr(owner, name, MISSING) is not value:
+                    return False
+        except ValueError:  # a closed-over variable has been deleted
+            return False
+        for container, items in self.containers:
+            now = contents(container)
+            if len(now) != len(items) or not all(map(operator.is_, now, items)):
+                return False
+        return not self.arrays or all(fingerprint(array) == then for array, then in self.arrays)
+
+
+class Search:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.pending: list[Any] = []
+        # Any object may reach any of the code, so each name is looked up in every namespace.
+        self.names: set[str] = set()
+        self.namespaces: list[tuple[Any, set[str]]] = []
+
+    def run(self, roots: Iterable[Any]) -> None:
+        seen = self.snapshot.seen
+        self.pending += roots
+        while self.pending:
+            while self.pending:
+                value = self.pending.pop()
+                if type(value) not in UNCHANGING and id(value) not in seen:
+                    seen[id(value)] = value
+                    if len(seen) > SEARCH_LIMIT:
+                        raise Hidden
+                    self.visit(value)
+            for namespace, done in self.namespaces:
+                for name in self.names - done:
+                    self.watch_entry(namespace, name)
+                done |= self.names
+
+    def watch_entry(self, namespace: Any, name: str) -> Any:
+        value = namespace.get(name, MISSING)
+        self.snapshot.entries.append((namespace, name, value))
+        self.pending.append(value)
+        return value
+
+    def watch_attribute(self, owner: Any, name: str) -> Any:
+        try:
+            value = getattr(owner, name, MISSING)
+        except ValueError:
+            raise Hidden from None
+        self.snapshot.attributes.append((owner, name, value))
+        return value
+
+    def visit(self, value: Any) -> None:
+        kind = type(value)
+        if kind is types.FunctionType:
+            self.visit_function(value)
+        elif kind is np.ufunc:
+            if value.__name__.endswith("(vectorized)"):
+                raise Hidden
+        elif kind is np.ndarray and not value.dtype.hasobject:
+            self.snapshot.arrays.append((value, fingerprint(value)))
+        elif kind is types.ModuleType:
+            self.visit_module(value)
+        elif kind is types.BuiltinFunctionType or kind is type(np.sum):
+            owner = getattr(value, "__self__", None)
+            if owner is not None and not isinstance(owner, types.ModuleType):
+                self.pending.append(owner)
+            elif not is_pure(value.__module__, value.__name__):
+                raise Hidden
+        elif kind is types.MethodType:
+            self.pending += [value.__func__, value.__self__]
+        elif kind is staticmethod or kind is classmethod:
+            self.pending.append(value.__func__)
+        elif kind is property:
+            self.pending += [value.fget, value.fset]
+        elif kind is slice:
+            self.pending += [value.start, value.stop, value.step]
+        elif isinstance(value, Transparent):
+            self.pending.append(self.watch_attribute(value, "__wrapped__"))
+        elif isinstance(value, type):
+            if not is_pure(value.__module__, value.__name__):
+                self.visit_class(value)
+        elif not isinstance(value, np.dtype):
+            self.visit_instance(value)
+
+    def visit_function(self, function: types.FunctionType) -> None:
+        code, module = function.__code__, function.__globals__.get("__name__")
+        if "." not in code.co_qualname and is_pure(module, code.co_name):
+            return
+        names: set[str] = set()
+        codes = [self.watch_attribute(function, "__code__")]
+        for code in codes:
+            if IMPORT in code.co_code[::2]:
+                raise Hidden
+            names.update(code.co_names)
+            codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+        if not names.isdisjoint(INDIRECT):
+            raise Hidden
+        self.names |= names
+        for name in names:
+            if self.watch_entry(function.__globals__, name) is MISSING:
+                self.pending.append(function.__builtins__.get(name))
+        for name in "__defaults__", "__kwdefaults__":
+            self.pending.append(self.watch_attribute(function, name))
+        for cell in function.__closure__ or ():
+            self.pending.append(self.watch_attribute(cell, "cell_contents"))
+        self.namespaces.append((vars(function), set()))
+
+    def visit_module(self, module: types.ModuleType) -> None:
+        if f"{module.__name__}.".startswith(IMPURE_PACKAGES):
+            raise Hidden
+        # In NumPy, SciPy and this package the hook only loads parts that are then attributes.
+        if module.__name__.partition(".")[0] not in ("numpy", "scipy", "cdescent"):
+            self.pending.append(vars(module).get("__getattr__"))
+        self.namespaces.append((vars(module), set()))
+
+    def visit_class(self, kind: type) -> None:
+        for base in kind.__mro__:
+            if base not in TRANSPARENT:
+                namespace = vars(base)
+                self.namespaces.append((namespace, set()))
+                for name, value in namespace.items():
+                    is_method = callable(value) or isinstance(value, classmethod | property)
+                    if name.startswith("__") and name not in IDLE and is_method:
+                        self.watch_entry(namespace, name)
+        if type(kind) not in (type, abc.ABCMeta):
+            self.visit_class(type(kind))
+
+    def visit_instance(self, value: Any) -> None:
+        kind = type(value)
+        if isinstance(value, tuple | frozenset):
+            self.pending += value
+        elif isinstance(value, list | dict | set):
+            self.snapshot.containers.append((value, contents(value)))
+            self.pending += contents(value)
+        elif isinstance(value, functools.partial):
+            self.pending += [value.func, value.args, value.keywords]
+        elif kind not in TRANSPARENT and not kind.__flags__ & HEAP_TYPE:
+            raise Hidden
+        if kind not in TRANSPARENT:
+            self.watch_attribute(value, "__class__")
+            if id(kind) not in self.snapshot.seen or is_pure(kind.__module__, kind.__name__):
+                self.snapshot.seen[id(kind)] = kind
+                self.visit_class(kind)
+            for base in kind.__mro__:
+                for name, slot in vars(base).items():
+                    if base not in TRANSPARENT and type(slot) is types.MemberDescriptorType:
+                        self.pending.append(self.watch_attribute(value, name))
+        if kind.__dictoffset__:
+            self.namespaces.append((self.watch_attribute(value, "__dict__"), set()))

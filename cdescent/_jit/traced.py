@@ -1,0 +1,397 @@
+"""The stand-in for an array while a function is traced.
+
+Indexing, views, assignment and stacking are left to NumPy: they act on an integer array that
+says which element of which node stands at each position. So they follow NumPy's rules exactly,
+and reach the graph only when arithmetic needs the result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+from cdescent._jit.elementwise import BITWISE, PREDICATES, find_ufunc, is_supported
+from cdescent._jit.errors import TraceError
+from cdescent._jit.graph import RULES, VARIABLE, Graph, Node
+from cdescent._jit.linear import as_index, place, spread, take
+
+FLOAT, INTEGER, BOOLEAN = np.dtype(np.float64), np.dtype(np.int64), np.dtype(bool)
+# An element number is (node number << SHIFT) + position in the node.
+SHIFT = 32
+POSITION = (1 << SHIFT) - 1
+Shape = tuple[int, ...]
+
+# What stands in for NumPy's functions, and for (ufunc, method). functions.py fills it.
+HANDLERS: dict[Any, Callable[..., Any]] = {}
+# The methods of ndarray that do what NumPy's function of that name does.
+METHODS = {"all", "any", "clip", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
+METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "trace", "var"}
+
+
+def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
+    def forward(self: Traced, other: Any) -> Any:
+        return apply(self.graph, ufunc, self, other)
+
+    def reflected(self: Traced, other: Any) -> Any:
+        return apply(self.graph, ufunc, other, self)
+
+    def in_place(self: Traced, other: Any) -> Any:
+        result = forward(self, other)
+        if not self.shape:
+            return result
+        self[...] = result
+        return self
+
+    return forward, reflected, in_place
+
+
+def _unary(ufunc: np.ufunc) -> Callable[[Traced], Any]:
+    return lambda self: apply(self.graph, ufunc, self)
+
+
+def _refusal(problem: str, way_out: str) -> Callable[..., NoReturn]:
+    def method(self: Traced, *_: Any) -> NoReturn:
+        raise self.graph.refuse(problem, way_out, self.node.sources)
+
+    return method
+
+
+class Traced:
+    """An array or scalar of unknown values. It is a whole node, or has `elements`, or both."""
+
+    __slots__ = ("_elements", "_node", "_writes", "dtype", "graph", "shape", "writeable")
+    __pandas_priority__ = 10_000
+
+    def __init__(self, node: Node, shape: Shape, dtype: np.dtype = FLOAT) -> None:
+        self.graph = node.graph
+        self.shape = shape
+        self.dtype = dtype
+        self.writeable = True
+        self._node = node
+        self._elements: np.ndarray | None = None
+        self._writes = self.graph.writes
+
+    @classmethod
+    def of(cls, graph: Graph, elements: Any, dtype: np.dtype) -> Traced:
+        """The array of these element numbers. It is a view of whatever `elements` is one of."""
+        if not isinstance(elements, np.ndarray):
+            number, position = divmod(int(elements), 1 << SHIFT)
+            return cls(take(graph.nodes[number], range(position, position + 1)), (), dtype)
+        array = cls(graph.zero, elements.shape, dtype)
+        array._elements, array._writes = elements, -1
+        return array
+
+    @property
+    def elements(self) -> np.ndarray:
+        if self._elements is None:
+            first = self._node.number << SHIFT
+            self._elements = np.arange(first, first + self.size, dtype=np.int64).reshape(self.shape)
+            self._elements.flags.writeable = self.writeable
+        return self._elements
+
+    @property
+    def node(self) -> Node:
+        """The present values, flattened in C order."""
+        if self._elements is not None and self._writes != self.graph.writes:
+            self._node, self._writes = collect(self.graph, self._elements), self.graph.writes
+        return self._node
+
+    @property
+    def is_transposed(self) -> bool:
+        """Whether this is a matrix that lies column by column, as A.T does."""
+        return self._elements is not None and self.ndim == 2 and self._elements.flags.fnc
+
+    ndim = property(lambda self: len(self.shape))
+    size = property(lambda self: math.prod(self.shape))
+    T = property(lambda self: self.transpose())
+    real = property(lambda self: self)
+
+    def __repr__(self) -> str:
+        return f"<traced {self.dtype} of shape {self.shape}>"
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("len() of unsized object")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Traced]:
+        return (self[k] for k in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Traced:
+        return Traced.of(self.graph, self.elements[self._known(key)], self.dtype)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        value = lift(self.graph, value)
+        if self.dtype != FLOAT and value.dtype != self.dtype:
+            raise refuse_dtype(self.dtype, self, value)
+        is_mask = isinstance(key, Traced) and key.dtype == BOOLEAN and key.shape == self.shape
+        if is_mask and not value.shape:
+            key, value = ..., np.where(key, value, self)
+        if not self.elements.flags.writeable:
+            raise self.graph.refuse(
+                "the function changes an array that is read-only, an argument, or shared with "
+                "the result of np.asarray.",
+                "Change a copy",
+                VARIABLE,
+            )
+        self.elements[self._known(key)] = value.elements
+        self.graph.writes += 1
+
+    def _known(self, key: Any) -> Any:
+        for part in key if isinstance(key, tuple) else (key,):
+            if isinstance(part, Traced):
+                part.__index__()
+        return key
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """For np.array and np.asarray, which cannot be overridden: an array of traced scalars."""
+        if dtype is not None and dtype != np.dtype(object):
+            self.__float__()
+        if self.shape and not self.node.sources & VARIABLE:
+            raise self.graph.refuse(
+                "np.array and np.asarray need the values of an argument.",
+                "Leave the conversion out, or use np.stack",
+                self.node.sources,
+            )
+        array = np.empty(self.shape, object)
+        if not self.shape:
+            array.fill(self)
+            return array
+        for k, element in enumerate(self.elements.ravel().tolist()):
+            array.flat[k : k + 1] = Traced.of(self.graph, element, self.dtype).__array__()
+        if not copy:
+            # The caller may expect a view, so neither side may change from now on.
+            array.flags.writeable = self.elements.flags.writeable = False
+        return array
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        (out,) = options.pop("out", (None,))[:1]
+        if method == "__call__" and not options:
+            result = apply(self.graph, ufunc, *operands)
+        elif method == "outer" and not options:
+            a, b = (lift(self.graph, operand) for operand in operands)
+            result = apply(self.graph, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
+        else:
+            name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+            result = self._handle((ufunc, method), name, operands, options)
+        if out is None:
+            return result
+        if not isinstance(out, Traced) and out.dtype != object:
+            result.__float__()
+        out[...] = result
+        return out
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        name = f"{function.__module__}.{function.__name__}"
+        return self._handle(function, name, arguments, options)
+
+    def _handle(self, key: Any, name: str, arguments: Any, options: dict[str, Any]) -> Any:
+        result = NotImplemented
+        if key in HANDLERS:
+            result = HANDLERS[key](self.graph, *arguments, **options)
+        if result is NotImplemented:
+            manner = " with these arguments" if key in HANDLERS or options else ""
+            raise refuse_call(self.graph, name + manner, self, arguments, list(options.values()))
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        if name in METHODS:
+            return lambda *arguments, **options: getattr(np, name)(self, *arguments, **options)
+        # A ufunc on an array of objects calls the method of its own name on each.
+        if not self.shape and name in RULES and isinstance(ufunc := find_ufunc(name), np.ufunc):
+            return lambda *others: apply(self.graph, ufunc, self, *others)
+        if not name.startswith("_") and hasattr(np.ndarray, name):
+            raise refuse_call(self.graph, f"ndarray.{name}", self)
+        raise AttributeError(f"a traced array has no attribute {name!r}")
+
+    def reshape(self, *shape: Any, **options: Any) -> Traced:
+        return Traced.of(self.graph, self.elements.reshape(*shape, **options), self.dtype)
+
+    def transpose(self, *axes: Any) -> Traced:
+        return Traced.of(self.graph, self.elements.transpose(*axes), self.dtype)
+
+    def flatten(self, order: Any = "C") -> Traced:
+        return Traced.of(self.graph, self.elements.flatten(order), self.dtype)
+
+    def astype(self, dtype: Any, copy: bool = True) -> Traced:
+        dtype = np.dtype(dtype)
+        if dtype == self.dtype and not copy:
+            return self
+        if dtype == BOOLEAN:
+            return self != 0
+        if dtype not in (FLOAT, self.dtype) and (self.dtype, dtype) != (BOOLEAN, INTEGER):
+            raise refuse_dtype(dtype, self)
+        return Traced(self.node, self.shape, dtype)
+
+    def __copy__(self, *_: Any) -> Traced:
+        return self.astype(self.dtype)
+
+    __deepcopy__ = __copy__
+
+    def item(self) -> Traced:
+        return self.reshape(())[()]
+
+    def tolist(self) -> Any:
+        return [row.tolist() for row in self] if self.shape else self
+
+    __add__, __radd__, __iadd__ = _operators(np.add)
+    __sub__, __rsub__, __isub__ = _operators(np.subtract)
+    __mul__, __rmul__, __imul__ = _operators(np.multiply)
+    __truediv__, __rtruediv__, __itruediv__ = _operators(np.divide)
+    __floordiv__, __rfloordiv__, __ifloordiv__ = _operators(np.floor_divide)
+    __mod__, __rmod__, __imod__ = _operators(np.remainder)
+    __pow__, __rpow__, __ipow__ = _operators(np.power)
+    __matmul__, __rmatmul__, __imatmul__ = _operators(np.matmul)
+    __and__, __rand__, __iand__ = _operators(np.bitwise_and)
+    __or__, __ror__, __ior__ = _operators(np.bitwise_or)
+    __xor__, __rxor__, __ixor__ = _operators(np.bitwise_xor)
+    __lt__, __gt__ = _operators(np.less)[:2]
+    __le__, __ge__ = _operators(np.less_equal)[:2]
+    __eq__, __ne__ = _operators(np.equal)[0], _operators(np.not_equal)[0]
+    __neg__, __pos__ = _unary(np.negative), _unary(np.positive)
+    __abs__, __invert__ = _unary(np.absolute), _unary(np.invert)
+    conj = conjugate = _unary(np.conjugate)
+
+    __bool__ = _refusal(
+        "a branch (if, while, and, or, min, max) depends on a traced value.",
+        "Use np.where, np.minimum or np.maximum, on arrays built by np.stack rather than np.array",
+    )
+    __float__ = __complex__ = _refusal(
+        "a traced value is turned into a plain number, as by float(), math.exp, dtype=float or "
+        "storing it in an ordinary array.",
+        "Use NumPy's functions (np.exp for math.exp), leave conversions out, and make arrays "
+        "to fill with np.zeros_like(x) or np.zeros(n, like=x)",
+    )
+    __index__ = __int__ = __round__ = __hash__ = _refusal(
+        "a traced value is used as an index, a mask, a count or a key.",
+        "Use np.where to choose between values",
+    )
+
+
+def sources_of(value: Any) -> int:
+    if isinstance(value, Traced):
+        return value.node.sources
+    sources = 0
+    if isinstance(value, list | tuple):
+        for item in value:
+            sources |= sources_of(item)
+    return sources
+
+
+def refuse_call(graph: Graph, name: str, *values: Any) -> TraceError:
+    way_out = "Write it with the functions that jit supports"
+    return graph.refuse(f"jit cannot trace {name}.", way_out, sources_of(values))
+
+
+def refuse_dtype(dtype: Any, first: Traced, *others: Any) -> TraceError:
+    problem = f"a tape computes in float64, but this is done in {dtype}."
+    return first.graph.refuse(problem, "Use float64", sources_of((first, others)))
+
+
+def collect(graph: Graph, elements: np.ndarray) -> Node:
+    """One node that holds these elements."""
+    flat = elements.ravel()
+    if flat.size == 0:
+        return spread(graph.zero, 0)
+    owners, positions = flat >> SHIFT, flat & POSITION
+    if (owners == owners[0]).all():
+        return take(graph.nodes[owners[0]], as_index(positions))
+    order = np.argsort(owners, kind="stable")
+    ends = [*(np.flatnonzero(np.diff(owners[order])) + 1).tolist(), flat.size]
+    parts = []
+    for start, end in zip([0, *ends], ends, strict=False):
+        spots = order[start:end]
+        part = take(graph.nodes[owners[spots[0]]], as_index(positions[spots]))
+        parts.append((part, as_index(spots)))
+    return place(graph, flat.size, parts)
+
+
+def lift(graph: Graph, value: Any) -> Traced:
+    """Any operand as a traced array."""
+    if isinstance(value, Traced):
+        if value.graph is graph and graph.recording:
+            return value
+        raise graph.refuse(
+            "a traced value was kept from an earlier call.", "Keep no results between calls", 0
+        )
+    if type(value) is float or type(value) is int:
+        return Traced(graph.node(float(value)), (), FLOAT if type(value) is float else INTEGER)
+    if isinstance(value, list | tuple) and not all(type(item) in (int, float) for item in value):
+        items = [lift(graph, item) for item in value]
+        dtype = np.result_type(*{item.dtype for item in items})
+        return Traced.of(graph, np.array([item.elements for item in items]), dtype)
+    # Subclasses such as masked arrays and matrices change the meaning of the operators.
+    if isinstance(value, np.ndarray) and type(value) not in (np.ndarray, np.memmap):
+        raise refuse_call(graph, f"an operation with a {type(value).__name__}")
+    array = np.asarray(value)
+    if array.dtype == object and array is value:
+        return lift(graph, array.tolist())
+    if not is_real(array.dtype):
+        kind = type(value).__name__ if array.dtype == object else array.dtype
+        raise refuse_call(graph, f"an operation with {kind} values")
+    return Traced(graph.constant(array), array.shape, array.dtype)
+
+
+def is_real(dtype: np.dtype) -> bool:
+    return dtype.kind in "fiub" and dtype.itemsize <= 8
+
+
+def broadcast(*operands: Traced) -> tuple[list[Node], Shape]:
+    """Nodes that are scalars or have the common shape, and that shape."""
+    shapes = {operand.shape for operand in operands if operand.shape}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
+    size = math.prod(shape)
+    nodes = []
+    for operand in operands:
+        node = operand.node
+        if node.size != size and node.size != 1:
+            node = collect(node.graph, np.broadcast_to(operand.elements, shape))
+        nodes.append(node)
+    return nodes, shape
+
+
+def require_exact(dtype: np.dtype, *operands: Traced) -> None:
+    """Refuse an operation whose result, of this type, would differ if computed in float64.
+
+    Narrow floats round and integers wrap. Among the arguments that is left to NumPy; integers
+    that depend on the variable come from counting truth values, and are small.
+    """
+    if dtype not in (FLOAT, INTEGER, BOOLEAN):
+        raise refuse_dtype(dtype, *operands)
+    if not sources_of(operands) & VARIABLE:
+        for operand in operands:
+            narrow = operand.dtype.kind == "f" and operand.dtype != FLOAT
+            whole = operand.dtype.kind in "iu" and operand.node.sources
+            if narrow or (whole and dtype != FLOAT):
+                raise refuse_dtype(operand.dtype, *operands)
+
+
+def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
+    name = ufunc.__name__
+    if ufunc is np.matmul:
+        return HANDLERS[ufunc](graph, *values)
+    if not is_supported(ufunc):
+        raise refuse_call(graph, name, values)
+    operands = [lift(graph, value) for value in values]
+    types = {a.dtype for a, value in zip(operands, values, strict=True) if type(value) is not int}
+    if types == {FLOAT} and name not in BITWISE:
+        dtype = BOOLEAN if name in PREDICATES else FLOAT
+    else:
+        samples = [
+            value if type(value) in (int, float) else np.ones(1, operand.dtype)
+            for operand, value in zip(operands, values, strict=True)
+        ]
+        dtype = ufunc(*samples).dtype
+        require_exact(dtype, *operands)
+        if dtype != BOOLEAN and name in BITWISE:
+            raise refuse_call(graph, f"{name} of integers", operands)
+        if dtype == BOOLEAN and name == "add":
+            name = "maximum"
+    nodes, shape = broadcast(*operands)
+    return Traced(RULES[name](*nodes), shape, dtype)

@@ -1,0 +1,197 @@
+"""From a function and its arguments to a tape that has been checked against it."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from _cdescent.tape.tape import Tape, Workspace, evaluate
+from cdescent._jit import derivatives, functions  # noqa: F401  (functions registers handlers)
+from cdescent._jit.arguments import NUMBER, OTHER, read_only, rebuild
+from cdescent._jit.assemble import Program, assemble
+from cdescent._jit.errors import TraceError
+from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
+from cdescent._jit.linear import take
+from cdescent._jit.snapshot import Snapshot, fingerprint
+from cdescent._jit.traced import Traced, lift
+from cdescent._validate import Array
+
+# (x, the extra arguments) -> what the user's function returns.
+Call = Callable[[Any, Sequence[Any]], Any]
+
+# Up to these sizes each column of a Jacobian gets instructions of its own, which skip what its
+# parameter does not touch and share the rest. Beyond them one program runs once for each column.
+UNROLLED_COLUMNS, UNROLLED_NODES = 64, 50_000
+CHECK_TOLERANCE = 1e-9
+
+
+class Trace:
+    """One function's tape for one kind of arguments, and the conditions under which it holds.
+
+    An argument whose value steers the tracing (a count, a mask, the operand of an unsupported
+    call) is *pinned*: the function gets the real thing, and the tape holds for that value only.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        call: Call,
+        scalar: bool,
+        x0: Array,
+        leaves: list[Any],
+        descriptions: Sequence[Any],
+    ) -> None:
+        self.n, self.scalar = x0.size, scalar
+        self._lock = threading.Lock()
+        self._second_order: Tape | None = None
+        plain = [read_only(leaf) for leaf in leaves]
+        numbers = {k for k, description in enumerate(descriptions) if description[0] == NUMBER}
+        inputs = numbers.copy()
+        first_error = None
+        with np.errstate(all="ignore"):
+            while True:
+                self._graph = Graph()
+                try:
+                    self._record(call, plain, descriptions, inputs)
+                    self.tape = self._assemble()
+                    self._check(lambda x: call(x, rebuild(plain, descriptions)), x0, leaves)
+                    break
+                except TraceError as error:
+                    blamed = self._graph.blamed
+                    if blamed & VARIABLE:
+                        raise
+                    first_error = first_error or error
+                    if not inputs:
+                        raise first_error from first_error.__cause__
+                    inputs -= {k for k in inputs if blamed & FIRST_INPUT << k} or inputs
+        self._pinned = [(k, fingerprint(np.asarray(leaves[k]))) for k in numbers - inputs]
+        others = [
+            leaf for leaf, about in zip(leaves, descriptions, strict=True) if about[0] == OTHER
+        ]
+        self.snapshot = Snapshot([function, *others])
+
+    def holds_for(self, leaves: list[Any]) -> bool:
+        for k, then in self._pinned:
+            if fingerprint(np.asarray(leaves[k])) != then:
+                return False
+        return self.snapshot.is_current()
+
+    def _vector(self, source: int) -> Node:
+        # Never a scalar, so that each element is read by an instruction that knows trial steps.
+        return self._graph.argument(max(self.n, 2), source)
+
+    def _record(
+        self, call: Call, leaves: list[Any], descriptions: Sequence[Any], inputs: set[int]
+    ) -> None:
+        graph = self._graph
+        self._inputs: list[Node | None] = [None] * len(leaves)
+        leaves = leaves.copy()
+        for k in sorted(inputs):
+            shape, dtype = descriptions[k][1:3]
+            node = self._inputs[k] = graph.argument(np.size(leaves[k]), FIRST_INPUT << k)
+            leaves[k] = Traced(node, shape, dtype.newbyteorder("="))
+            leaves[k].writeable = False
+        x = Traced(take(self._vector(VARIABLE), range(self.n)), (self.n,))
+        arguments = rebuild(leaves, descriptions)
+        self._result: Node = graph.record(lambda: self._output(call(x, arguments)))
+        self.m = self._result.size
+
+    def _output(self, value: Any) -> Node:
+        graph = self._graph
+        if self.scalar and isinstance(value, tuple) and len(value) == 2:
+            problem = "the function returns a pair, but jit computes the gradient itself."
+            raise graph.refuse(problem, "Return the value alone and drop jac=True", VARIABLE)
+        result = lift(graph, value)
+        if result.size == 0 or (self.scalar and result.size != 1):
+            wanted = "a single number" if self.scalar else "at least one number"
+            problem = f"the function must return {wanted}, not an array of shape {result.shape}."
+            graph.refusal, graph.blamed = TraceError(problem), VARIABLE
+        return result.node
+
+    def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
+        return assemble(self.n, self._vector(VARIABLE), direction, self._inputs, programs)
+
+    def _assemble(self) -> Tape:
+        result, variable = self._result, self._vector(VARIABLE)
+        if self.scalar:
+            gradient = derivatives.gradient(result, variable)
+            self._gradient = take(gradient, range(self.n))
+            return self._tape([Program(result), Program(result, [self._gradient])])
+        direction = None
+        if self.n <= UNROLLED_COLUMNS and self.n * len(self._graph.nodes) <= UNROLLED_NODES:
+            directions = [self._graph.constant(unit) for unit in np.eye(self.n, variable.size)]
+        else:
+            directions = [direction := self._vector(DIRECTION)]
+        columns = derivatives.directional(result, variable, directions)
+        return self._tape([Program(None, [result]), Program(None, columns)], direction)
+
+    def second_order(self) -> Tape:
+        """The tape of Hessian products: forward mode over the gradient."""
+        with self._lock, np.errstate(all="ignore"):
+            if self._second_order is None:
+                direction = self._vector(DIRECTION)
+                product = derivatives.directional(
+                    self._gradient, self._vector(VARIABLE), [direction]
+                )
+                self._second_order = self._tape([Program(None, product)], direction)
+            return self._second_order
+
+    def _check(self, function: Callable[[Array], Any], x0: Array, leaves: list[Any]) -> None:
+        """Compare the tape with the function at the start, and at two ordinary points near it.
+
+        The start alone would prove little: at zero, most mistakes vanish with their terms.
+        """
+        workspace = Workspace(self.tape, leaves)
+
+        def on_tape(x: Array) -> Array:
+            return evaluate(workspace, x, 0 if self.scalar else self.m)
+
+        def in_python(x: Array) -> Array:
+            try:
+                return np.array(function(x.copy()), np.float64).ravel()
+            except Exception as error:
+                raise TraceError(
+                    f"the function could be traced, but at x = {x} it raises "
+                    f"{type(error).__name__}: {error}"
+                ) from error
+
+        # Multiples of the golden ratio make shifts that are all different.
+        shares = 0.05 + 0.1 * (np.arange(1, 2 * self.n + 1) * 0.618034 % 1)
+        up, down = shares.reshape(2, self.n) * np.where(x0, x0, 1)
+        points = [x0, x0 + up, x0 - down]
+        expected = [in_python(x) for x in points]
+        if not np.array_equal(in_python(points[1]), expected[1], equal_nan=True):
+            raise TraceError(
+                "the function gives different values at the same point, so it draws random "
+                "numbers or keeps state.\nMove that out of it, or pass the function without jit."
+            )
+        for x, wanted in zip(points, expected, strict=True):
+            got = on_tape(x)
+            if got.shape == wanted.shape and (
+                agree(got, wanted, 0) or agree(got, wanted, rounding_noise(on_tape, x, got))
+            ):
+                continue
+            raise TraceError(
+                f"at x = {x} the function gives {wanted.squeeze()}, but its tape {got.squeeze()}. "
+                "It may test the type of its arguments, keep state, or change an array through "
+                "a view that tracing lost.\nRemove that, or pass the function without jit."
+            )
+
+
+def largest(values: Array) -> float:
+    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
+
+
+def agree(got: Array, wanted: Array, noise: float) -> bool:
+    if got.tobytes() == wanted.tobytes():
+        return True
+    close = np.abs(got - wanted) <= CHECK_TOLERANCE * largest(wanted) + noise
+    return bool(np.where(np.isfinite(wanted), close, ~np.isfinite(got)).all())
+
+
+def rounding_noise(function: Callable[[Array], Array], x: Array, values: Array) -> float:
+    """How far the values move when x moves by very little. Where terms cancel, as at a solution,
+    two right ways to round differ by much of the result, but by less than this."""
+    step = 1e-11 * np.where(x, x, 1) * np.cos(np.arange(x.size))
+    return max(largest(function(x + step) - values), largest(function(x - step) - values))

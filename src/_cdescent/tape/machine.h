@@ -1,0 +1,160 @@
+/* The interpreter of instructions.h. */
+#include "simd/exp_log_kernels.h"
+
+/* The product of the chain rule: zero times anything is zero, so that an infinite or undefined
+ * derivative on a path that has no influence does not reach the result. */
+static CD_ALWAYS_INLINE lanes KERNEL(chain)(lanes a, lanes b) {
+    const lanes zero = lanes_splat(0);
+    const lanes idle = lanes_or(lanes_equal(a, zero), lanes_equal(b, zero));
+    return lanes_select(idle, zero, lanes_mul(a, b));
+}
+
+static double KERNEL(block_sum)(ptrdiff_t n, const double *x) {
+    double total = 0;
+    ptrdiff_t i = 0;
+    if (n >= 2 * LANES) {
+        lanes even = lanes_splat(0), odd = even;
+        for (; i + 2 * LANES <= n; i += 2 * LANES) {
+            even = lanes_add(even, lanes_load(x + i));
+            odd = lanes_add(odd, lanes_load(x + i + LANES));
+        }
+        total = lanes_sum(lanes_add(even, odd));
+    }
+    for (; i < n; i++)
+        total += x[i];
+    return total;
+}
+
+static void KERNEL(call)(const Instruction *p, intptr_t n, double *a, intptr_t a_step, double *b,
+                         intptr_t b_step, double *out) {
+    char *arrays[3] = {(char *)a, (char *)b, (char *)out};
+    intptr_t strides[3] = {8 * a_step, 8 * b_step, 8};
+    if (p->detail == 1)
+        arrays[1] = arrays[2], strides[1] = 8;
+    p->function(arrays, &n, strides, p->function_data);
+}
+
+static void KERNEL(matmul)(const Instruction *p) {
+    char *arrays[3] = {(char *)p->a.data, (char *)p->b.data, (char *)p->out.data};
+    const intptr_t inner = p->table[2], columns = p->table[3], *strides = p->table + 7;
+    p->function(arrays, p->table, p->table + 4, p->function_data);
+    if (p->code != OP_chain_matmul)
+        return;
+    for (ptrdiff_t i = 0; i < p->size; i++) {
+        if (!isnan(p->out.data[i]))
+            continue;
+        const double *row = p->a.data + i / columns * (strides[0] / 8);
+        const double *column = p->b.data + i % columns * (strides[3] / 8);
+        double total = 0;
+        for (intptr_t k = 0; k < inner; k++) {
+            const double a = row[k * (strides[1] / 8)], b = column[k * (strides[2] / 8)];
+            total += a == 0 || b == 0 ? 0 : a * b;
+        }
+        p->out.data[i] = total;
+    }
+}
+
+#define A lanes_load(a)
+#define B lanes_load(b)
+#define C lanes_load(c)
+
+static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrdiff_t start,
+                              ptrdiff_t n, double *output) {
+    for (; p < end; p++) {
+        double *out = p->out.data + start * p->out.moves, *a = p->a.data + start * p->a.moves;
+        double *b = p->b.data + start * p->b.moves, *c = p->c.data + start * p->c.moves;
+        const ptrdiff_t a_step = LANES * p->a.step, b_step = LANES * p->b.step;
+        const ptrdiff_t c_step = LANES * p->c.step;
+        ptrdiff_t i = 0;
+        switch (p->code) {
+#define CASE(name, value)                                                      \
+    case OP_##name:                                                            \
+        for (; i < n; i += LANES, a += a_step, b += b_step, c += c_step)       \
+            lanes_store(out + i, value);                                       \
+        break;
+            CD_ELEMENTWISE(CASE)
+#undef CASE
+        case OP_call:
+            KERNEL(call)(p, n, a, p->a.step, b, p->b.step, out);
+            break;
+        case OP_emit:
+            out = output + p->detail + start;
+            for (; i + LANES <= n; i += LANES, a += a_step)
+                lanes_store(out + i, A);
+            for (; i < n; i++)
+                out[i] = a[i % LANES];
+            break;
+        case OP_gather:
+            for (; i < n; i++)
+                out[i] = p->a.data[p->table[start + i]];
+            break;
+        case OP_sum:
+            lanes_store(out, lanes_splat((start ? out[0] : 0) + KERNEL(block_sum)(n, a)));
+            break;
+        }
+    }
+}
+
+static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call *call) {
+    for (; p < end; p++) {
+        double *out = p->out.data, *a = p->a.data, *b = p->b.data, *c = p->c.data;
+        switch (p->code) {
+#define CASE(name, value)        \
+    case OP_##name:              \
+        lanes_store(out, value); \
+        break;
+            CD_ELEMENTWISE(CASE)
+#undef CASE
+        case OP_call:
+            KERNEL(call)(p, call->steps ? LANES : 1, a, 1, b, 1, out);
+            if (!call->steps)
+                lanes_store(out, lanes_splat(out[0]));
+            break;
+        case OP_emit:
+            call->output[p->detail] = a[0];
+            break;
+        case OP_loop:
+            for (ptrdiff_t start = 0; start < p->size; start += CD_BLOCK) {
+                const ptrdiff_t n = p->size - start < CD_BLOCK ? p->size - start : CD_BLOCK;
+                KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call->output);
+            }
+            p += p->detail;
+            break;
+        case OP_variable: {
+            lanes x = lanes_splat(call->x[p->detail]);
+            if (call->steps)
+                x = lanes_add(
+                    x, lanes_mul(lanes_load(call->steps), lanes_splat(call->direction[p->detail])));
+            lanes_store(out, x);
+            break;
+        }
+        case OP_pick:
+            lanes_store(out, lanes_splat(a[0]));
+            break;
+        case OP_clear:
+            for (ptrdiff_t i = 0; i < p->size; i += LANES)
+                lanes_store(out + i, lanes_splat(-0.0));
+            break;
+        case OP_add_to: {
+            ptrdiff_t i = 0;
+            for (; i + LANES <= p->size; i += LANES, a += LANES * p->a.step)
+                lanes_store(out + i, lanes_add(lanes_load(out + i), A));
+            for (; i < p->size; i++)
+                out[i] += a[i % LANES];
+            break;
+        }
+        case OP_scatter:
+            for (ptrdiff_t i = 0; i < p->size; i++)
+                out[p->table[i]] += a[i * p->a.step];
+            break;
+        case OP_matmul:
+        case OP_chain_matmul:
+            KERNEL(matmul)(p);
+            break;
+        }
+    }
+}
+
+#undef A
+#undef B
+#undef C
