@@ -1,0 +1,265 @@
+"""`curve_fit`."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeWarning
+
+from _cdescent.least_squares.callables import PythonModel, SparseJacobian
+from _cdescent.least_squares.misfit import Misfit
+from _cdescent.least_squares.residuals import Residuals
+from _cdescent.least_squares.solver import Solver
+from _cdescent.monitor import Monitor
+from cdescent._compiled import Compiled
+from cdescent._fitting.data import default_start, parameter_names, read_data, read_sigma
+from cdescent._fitting.running import complex_step, run
+from cdescent._fitting.settings import (
+    EPSILON,
+    NO_BOUNDS,
+    Settings,
+    method_name,
+    read_bounds,
+    start_within,
+)
+from cdescent._fitting.squares import least_squares, needs_scipy
+from cdescent._validate import Array, finite_vector, positive, real_array, tolerance
+
+SETTINGS = frozenset(
+    ["ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev"]
+)
+WATCHING = frozenset(["callback", "verbose", "step", "history", "progress"])
+SPARSE = frozenset(["tr_solver", "tr_options", "jac_sparsity", "workers"])
+# MINPACK's codes, which "lm" reports, by those of `least_squares`.
+MINPACK_STATUS = {1: 4, 2: 1, 3: 2, 4: 3}
+
+
+def curve_fit(
+    f: Callable[..., ArrayLike],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = NO_BOUNDS,
+    method: str | None = None,
+    jac: str | Callable[..., Any] | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **kwargs: Any,
+) -> tuple[Any, ...]:
+    """Fit ``ydata = f(xdata, *params)`` by least squares.
+
+    A replacement for `scipy.optimize.curve_fit`.
+
+    Parameters
+    ----------
+    f : callable
+        The model, ``f(xdata, a, b, ...)``. It may be wrapped in `jit`.
+    xdata : array_like or object
+        The predictors, usually of shape (m,) or (k, m). A list, tuple or array becomes float64;
+        anything else reaches `f` as it is.
+    ydata : array_like
+        The m observations.
+    p0 : array_like, optional
+        The start. By default there is one parameter for each further argument of `f`, and it
+        starts at 1, or inside its bounds.
+    sigma : scalar or array_like, optional
+        The standard deviations of `ydata`, or their m by m covariance matrix.
+    absolute_sigma : bool
+        Whether `sigma` is in the units of the data. Otherwise only its proportions count, and
+        the covariance is scaled by the reduced chi-square.
+    check_finite : bool, optional
+        Refuse data with NaN or infinity. The default is True unless `nan_policy` is given.
+    bounds : (lower, upper) or scipy.optimize.Bounds
+        Each is a scalar or has one element a parameter. Equal bounds fix a parameter.
+    method : {"lm", "trf", "gauss-newton", "dogbox"}, optional
+        See `least_squares`. The default is "lm", or "trf" if bounds or a robust loss need it.
+    jac : callable or str, optional
+        ``jac(xdata, a, b, ...)`` returns the m by n Jacobian of `f`. See `least_squares`.
+    full_output : bool
+        Also return `infodict`, `mesg` and `ier`.
+    nan_policy : {None, "raise", "omit"}
+        "omit" leaves out the samples that have a NaN in `xdata` or `ydata`.
+    **kwargs
+        Options of `least_squares`, such as ``loss``, ``xtol`` and ``callback``, and those of
+        `scipy.optimize.leastsq`. With "lm", ``maxfev`` counts the evaluations for differences too.
+
+    Returns
+    -------
+    popt : ndarray
+        The parameters.
+    pcov : ndarray
+        Their covariance; ``np.sqrt(np.diag(pcov))`` are the standard errors. The row and column
+        of a parameter are zero if it is fixed, and infinite if the data do not determine it.
+    infodict : dict
+        ``nfev``, ``fvec`` (the weighted residuals) and ``engine``; ``nit`` and ``reason`` unless
+        SciPy solved; ``history`` if asked for; ``fjac``, ``ipvt`` and ``qtf`` with "lm".
+    mesg : str
+        Why the solver stopped.
+    ier : int
+        From 1 to 4, as in SciPy.
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid.
+    RuntimeError
+        If no minimum was found.
+
+    Warns
+    -----
+    scipy.optimize.OptimizeWarning
+        If the data do not determine some parameters, which it names.
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> popt, pcov = cd.curve_fit(lambda x, a, b: a * x + b, [0, 1, 2], [1.1, 2.8, 5.1])
+    >>> popt
+    array([2., 1.])
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {f!r:.80}")
+    if p0 is None:
+        n = len(parameter_names(f))
+        if n == 0:
+            raise ValueError("Unable to determine number of fit parameters: give p0.")
+        box = read_bounds(bounds, n)
+        start = default_start(n, box)
+    else:
+        start = finite_vector(real_array(p0, "p0").ravel(), "p0")
+        n = start.size
+        box = read_bounds(bounds, n)
+        start = start_within(start, box, "p0")
+    x, y, deviations = read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    if method is not None:
+        method = method_name(method)
+    else:
+        method = "lm" if box is None and kwargs.get("loss", "linear") == "linear" else "trf"
+    jac = "2-point" if jac is None else jac
+    options: dict[str, Any] = {}
+    watching: dict[str, Any] = {}
+    in_scipy = method == "dogbox"
+    if kwargs:
+        counts_all = method == "lm" and "max_nfev" not in kwargs
+        jac = _translate_leastsq_options(kwargs, jac)
+        options = {name: kwargs[name] for name in SETTINGS.intersection(kwargs)}
+        options["budget_counts_all"] = counts_all
+        watching = {name: kwargs[name] for name in WATCHING.intersection(kwargs)}
+        in_scipy = needs_scipy(
+            method, kwargs.get("tr_solver"), kwargs.get("jac_sparsity"), kwargs.get("workers")
+        )
+    settings = Settings(n, method, box, jac, **options)
+    if y.size == 1:
+        y = np.full(np.broadcast_shapes(np.shape(f(x, *start)), y.shape), y.item())
+    elif method == "lm" and n > y.size:
+        raise TypeError(
+            f"The number of func parameters={n} must not exceed the number of data points={y.size}"
+        )
+    misfit = Misfit(_model(f, jac, x, y, start), y.ravel(), *read_sigma(deviations, y))
+
+    if in_scipy:
+        derivative = misfit.jacobian_at if misfit.has_jacobian else jac
+        result = least_squares(misfit.values_at, start, derivative, bounds, method, **kwargs)
+        if not result.success:
+            raise RuntimeError("Optimal parameters not found: " + result.message)
+        solver = settings.solver(misfit, Monitor(n))
+        solver.examine(result.x)
+        pcov = _covariance(solver, f, absolute_sigma)
+        info = {"nfev": result.nfev, "fvec": result.fun, "engine": "scipy"}
+        return (result.x, pcov, info, result.message, result.status)[: 5 if full_output else 2]
+
+    try:
+        outcome = run(misfit, start, settings, **watching)
+    except SparseJacobian:
+        raise ValueError("curve_fit needs a dense jac; least_squares takes sparse ones") from None
+    status = outcome.status
+    if status <= 0:
+        if outcome.reason == "start-not-finite" and method != "lm":
+            raise ValueError(outcome.message)
+        raise RuntimeError("Optimal parameters not found: " + outcome.message)
+    pcov = _covariance(outcome.solver, f, absolute_sigma)
+    if not full_output:
+        return outcome.x, pcov
+    info = {
+        "nfev": outcome.counts[0],
+        "fvec": outcome.solver.residuals(),
+        "nit": outcome.nit,
+        "reason": outcome.reason,
+        "engine": "cdescent",
+    }
+    if outcome.history is not None:
+        info["history"] = outcome.history
+    if method == "lm":
+        info["nfev"] += outcome.counts[1]
+        info.update(_minpack_factors(outcome.solver.details()[1], info["fvec"]))
+        status = MINPACK_STATUS[status]
+    return outcome.x, pcov, info, outcome.message, status
+
+
+def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any) -> Any:
+    """Put the options of `leastsq` into the terms of `least_squares`, in place. Returns `jac`."""
+    if "args" in kwargs:
+        raise ValueError("'args' is not a supported keyword argument.")
+    if maxfev := kwargs.pop("maxfev", None):
+        kwargs.setdefault("max_nfev", maxfev)
+    if (epsfcn := kwargs.pop("epsfcn", None)) and tolerance(epsfcn, "epsfcn") > EPSILON:
+        kwargs.setdefault("diff_step", math.sqrt(epsfcn))
+    if (diag := kwargs.pop("diag", None)) is not None:
+        kwargs.setdefault("x_scale", [1 / positive(item, "diag") for item in np.ravel(diag)])
+    # The first radius is the solver's own choice.
+    positive(kwargs.pop("factor", 100), "factor")
+    by_columns = kwargs.pop("col_deriv", False)
+    if unknown := kwargs.keys() - SETTINGS - WATCHING - SPARSE:
+        raise TypeError(f"curve_fit() got an unexpected keyword argument {min(unknown)!r}")
+    if by_columns and callable(jac):
+        return lambda *arguments: np.transpose(jac(*arguments))
+    return jac
+
+
+def _model(f: Callable[..., Any], jac: Any, x: Any, y: Array, p0: Array) -> Residuals:
+    compiled = f._model(x, p0) if isinstance(f, Compiled) else None
+    if callable(jac):
+        return PythonModel(f, jac, x, p0.size, y.shape, compiled)
+    if compiled is not None and compiled.m == y.size:
+        return compiled
+    if jac != "cs":
+        return PythonModel(f, None, x, p0.size, y.shape)
+
+    def derivative(x: Any, *p: float) -> Array:
+        return complex_step(lambda point: np.broadcast_to(f(x, *point), y.shape), np.array(p))
+
+    return PythonModel(f, derivative, x, p0.size, y.shape)
+
+
+def _covariance(solver: Solver, f: Callable[..., Any], absolute_sigma: bool) -> Array:
+    pcov, freedom, finite = solver.covariance_matrix(absolute_sigma)
+    if not finite:
+        names = parameter_names(f)
+        names += [f"p[{j}]" for j in range(len(names), len(pcov))]
+        lost = ", ".join(names[j] for j in np.flatnonzero(~np.isfinite(pcov.diagonal())))
+        cause = (
+            f"no degrees of freedom are left to estimate the errors of {lost}"
+            if freedom <= 0 and not absolute_sigma
+            else f"the data do not determine {lost}"
+        )
+        warnings.warn(
+            f"Covariance of the parameters could not be estimated: {cause}.",
+            OptimizeWarning,
+            stacklevel=3,
+        )
+    return pcov
+
+
+def _minpack_factors(jacobian: Array, residuals: Array) -> dict[str, Any]:
+    q, r, order = scipy.linalg.qr(jacobian, mode="economic", pivoting=True)
+    fjac = np.zeros(jacobian.shape[::-1])
+    fjac[:, : len(r)] = r.T
+    return {"fjac": fjac, "ipvt": order, "qtf": q.T @ residuals}

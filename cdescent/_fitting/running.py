@@ -1,0 +1,147 @@
+"""Runs a compiled solver, and puts its stop into SciPy's terms."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from _cdescent.least_squares.residuals import Residuals
+from _cdescent.least_squares.solver import Solver
+from _cdescent.monitor import Monitor
+from cdescent._fitting.settings import Settings
+from cdescent._stops import REASONS, Stop, explain
+from cdescent._validate import Array
+from cdescent._watch import History, Watch
+
+# SciPy's codes for `least_squares`. It has none for the other failures.
+STATUS = {
+    "small-gradient": 1,
+    "small-decrease": 2,
+    "small-step": 3,
+    "rounding-limit": 3,
+    "evaluation-budget": 0,
+    "iteration-budget": 0,
+    "callback": -2,
+}
+OTHER_FAILURE = -3
+
+WORDING = {
+    "small-gradient": "Converged: the cosine of the angle between the residuals and the range of "
+    "the Jacobian, {measured:.3g}, is within gtol = {limit:.3g}.",
+    "small-decrease": "Converged: the share of the cost that is left to gain, {measured:.3g}, is "
+    "within the tolerance {limit:.3g}.",
+    "small-step": "Converged: the relative step to the minimum, {measured:.3g}, is within "
+    "xtol = {limit:.3g}.",
+    "rounding-limit": "Converged as far as rounding allows: the share of the cost that is left to "
+    "gain, {measured:.3g}, is below its noise, {limit:.3g}.",
+    "evaluation-budget": "The maximum number of function evaluations is exceeded: after "
+    "{limit:.0f}, a share {measured:.3g} of the cost seems left to gain. Raise max_nfev (maxfev), "
+    "or start closer.",
+    "wrong-gradient": "The Jacobian disagrees with the function in column {index}: it makes that "
+    "component of the gradient {measured:.6g}, and differences give {limit:.6g}.",
+    "stalled": "Stalled on a plateau: the residuals, of norm {measured:.3g}, do not respond to any "
+    "parameter here. Start elsewhere.",
+    "line-search-failed": "No step lowers the cost, with residuals of norm {measured:.3g}, "
+    "although the Jacobian says that one should. The function is noisy or not smooth here.",
+    "not-finite": "Not finite: the cost falls toward points where the residuals or the Jacobian "
+    "are not finite, with residuals of norm {measured:.3g}. Bound the parameters.",
+    "start-not-finite": "Residuals are not finite in the initial point, or their derivatives are "
+    "not: the start is not finite, with residuals of norm {measured:.3g}.",
+}
+
+
+class Outcome(NamedTuple):
+    solver: Solver  # stands at x
+    x: Array
+    stop: Stop
+    nit: int
+    # Evaluations of candidates, evaluations for differences, and Jacobians.
+    counts: tuple[int, int, int]
+    history: History | None = None
+    wording: dict[str, str] = WORDING
+
+    @property
+    def reason(self) -> str:
+        return REASONS[self.stop[0]].name
+
+    @property
+    def status(self) -> int:
+        return STATUS.get(REASONS[self.stop[0]].name, OTHER_FAILURE)
+
+    @property
+    def message(self) -> str:
+        return explain(self.stop, None, self.wording)[1]
+
+
+def run(
+    residuals: Residuals,
+    x0: Array,
+    settings: Settings,
+    callback: Any = None,
+    verbose: Any = 0,
+    step: Any = None,
+    history: Any = False,
+    progress: bool = False,
+) -> Outcome:
+    if verbose not in (0, 1, 2):
+        raise ValueError("`verbose` must be in [0, 1, 2].")
+    if step is not None and settings.method != "gauss-newton":
+        raise ValueError(f"step is for method='gauss-newton'; {settings.method!r} takes none")
+    if callback is None and not verbose and history is False and not progress:
+        solver = settings.solver(residuals, Monitor(x0.size))
+        stop, x = solver.run(x0)
+        return Outcome(solver, x, stop, solver.nit, solver.counts())
+
+    def report(nit: int, x: Array, cost: float, optimality: float) -> None:
+        notify(x=x, fun=solver.residuals(), cost=cost, nit=nit, nfev=solver.counts()[0])
+
+    notify = _notifier(callback)
+    watch = Watch(
+        x0.size,
+        settings.budget,
+        False,
+        history,
+        None if callback is None else report,
+        verbose == 2,
+        progress,
+    )
+    with watch as monitor:
+        solver = settings.solver(residuals, monitor)
+        stop, x = solver.run(x0)
+    outcome = Outcome(solver, x, stop, solver.nit, solver.counts(), watch.history())
+    if verbose:
+        cost, _, _, optimality, *_ = solver.details()
+        print(outcome.message)
+        print(
+            f"Function evaluations {outcome.counts[0]}, final cost {cost:.4e}, "
+            f"first-order optimality {optimality:.2e}."
+        )
+    return outcome
+
+
+def _notifier(callback: Any) -> Callable[..., object]:
+    """Calls `callback` in whichever of SciPy's two forms it has."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):
+        wants_result = False
+    if wants_result:
+        from scipy.optimize import OptimizeResult
+
+        return lambda **fields: callback(intermediate_result=OptimizeResult(fields))
+    return lambda x, **fields: callback(x)
+
+
+def complex_step(function: Callable[[Any], Any], x: Array) -> Array:
+    """The Jacobian from imaginary steps, which nothing cancels (Squire and Trapp, 1998)."""
+    columns = []
+    for j, value in enumerate(x.tolist()):
+        point = x.astype(complex)
+        step = 1e-20 * max(abs(value), 1e-100)
+        point[j] += 1j * step
+        values = np.asarray(function(point))
+        columns.append(values.imag.ravel() / step)
+    return np.transpose(columns)

@@ -1,0 +1,194 @@
+"""The options that `least_squares` and `curve_fit` share, checked and converted for the core."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from _cdescent.least_squares.loss import NAMES, Loss, NamedLoss, PythonLoss
+from _cdescent.least_squares.residuals import Residuals
+from _cdescent.least_squares.solver import Solver
+from _cdescent.monitor import Monitor
+from cdescent._validate import Array, count, positive, real_array, real_number
+
+NO_BOUNDS = (-np.inf, np.inf)
+TOLERANCE = 1e-8
+EPSILON = 2.0**-52
+METHODS = ("trf", "dogbox", "lm", "gauss-newton")
+DIFFERENCES = ("2-point", "3-point", "cs")
+
+# Lower and upper bounds, or None if all are infinite.
+Box = tuple[Array, Array] | None
+
+
+def method_name(method: Any) -> str:
+    if isinstance(method, str) and (name := method.lower()) in METHODS:
+        return name
+    raise ValueError(f"`method` must be 'trf', 'dogbox', 'lm' or 'gauss-newton', not {method!r}.")
+
+
+def per_parameter(value: Any, name: str, n: int) -> Array:
+    array = real_array(value, name)
+    if array.shape == (n,):
+        return array
+    if array.size != 1 or array.ndim > 1:
+        raise ValueError(
+            f"Inconsistent shapes: `{name}` has shape {array.shape}, but there are {n} parameters."
+        )
+    return array.repeat(n)
+
+
+def read_bounds(bounds: Any, n: int) -> Box:
+    if bounds is NO_BOUNDS:
+        return None
+    try:
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise ValueError("`bounds` must contain 2 elements: lower and upper.") from None
+    lower, upper = per_parameter(lower, "bounds", n), per_parameter(upper, "bounds", n)
+    bounded = False
+    for j, (low, high) in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        if not low <= high or low == math.inf or high == -math.inf:
+            raise ValueError(
+                f"Each lower bound must be at most its upper bound, and leave a finite value; "
+                f"parameter {j} has the bounds [{low}, {high}]."
+            )
+        bounded = bounded or low > -math.inf or high < math.inf
+    return (lower, upper) if bounded else None
+
+
+def start_within(x0: Array, box: Box, name: str) -> Array:
+    """`x0`, with each fixed parameter at its value."""
+    if box is None:
+        return x0
+    start = x0.tolist()
+    for j, (low, high) in enumerate(zip(box[0].tolist(), box[1].tolist(), strict=True)):
+        if low == high:
+            start[j] = low
+        elif not low <= start[j] <= high:
+            raise ValueError(
+                f"Initial guess is outside of provided bounds: {name}[{j}] = {start[j]} is not "
+                f"in [{low}, {high}]."
+            )
+    return np.array(start)
+
+
+def read_tolerances(ftol: Any, xtol: Any, gtol: Any) -> tuple[float, float, float]:
+    """The core asks for both ftol and xtol, and takes infinity to mean "ask only the other"."""
+    values = []
+    for name, value in (("ftol", ftol), ("xtol", xtol), ("gtol", gtol)):
+        number = 0.0 if value is None else real_number(value, name)
+        if math.isnan(number):
+            raise ValueError(f"`{name}` must be a number or None, not NaN.")
+        if value is not None and number < EPSILON and not (name == "gtol" and number == 0):
+            warnings.warn(
+                f"Setting `{name}` below the machine epsilon ({EPSILON:.2e}) effectively disables "
+                "the corresponding termination condition.",
+                stacklevel=4,
+            )
+        values.append(min(number, 1e100) if number >= EPSILON else 0.0)
+    ftol, xtol, gtol = values
+    if not any(values):
+        raise ValueError(
+            f"At least one of the tolerances must be higher than machine epsilon ({EPSILON:.2e})."
+        )
+    # Whoever loosens one of the two wants it to end the solve.
+    loose = 2 * TOLERANCE
+    if ftol and (not xtol or (ftol > loose and xtol == TOLERANCE)):
+        xtol = math.inf
+    elif xtol and (not ftol or (xtol > loose and ftol == TOLERANCE)):
+        ftol = math.inf
+    return ftol, xtol, gtol
+
+
+def read_loss(loss: Any, f_scale: Any) -> Loss | None:
+    if callable(loss):
+        return PythonLoss(loss, positive(f_scale, "f_scale"))
+    if not isinstance(loss, str) or loss not in ("linear", *NAMES):
+        raise ValueError(f"`loss` must be one of {('linear', *NAMES)} or a callable, not {loss!r}.")
+    return None if loss == "linear" else NamedLoss(loss, positive(f_scale, "f_scale"))
+
+
+def positive_per_parameter(value: Any, name: str, n: int, other: str) -> Array:
+    array = None if isinstance(value, str) else per_parameter(value, name, n)
+    if array is None or not all(0 < item < math.inf for item in array.tolist()):
+        raise ValueError(f"`{name}` must be {other} or array_like with positive numbers.")
+    return array
+
+
+class Settings:
+    """Checked options for problems of n parameters. Immutable in use, so threads may share it."""
+
+    __slots__ = (
+        "box",
+        "budget",
+        "budget_counts_all",
+        "central",
+        "diff_step",
+        "loss",
+        "method",
+        "planned",
+        "tolerances",
+        "x_scale",
+    )
+
+    def __init__(
+        self,
+        n: int,
+        method: str,
+        box: Box = None,
+        jac: Any = "2-point",
+        ftol: Any = TOLERANCE,
+        xtol: Any = TOLERANCE,
+        gtol: Any = TOLERANCE,
+        x_scale: Any = None,
+        loss: Any = "linear",
+        f_scale: Any = 1.0,
+        diff_step: Any = None,
+        max_nfev: Any = None,
+        budget_counts_all: bool = False,
+    ) -> None:
+        if not callable(jac) and not (isinstance(jac, str) and jac in DIFFERENCES):
+            raise ValueError("`jac` must be '2-point', '3-point', 'cs' or callable.")
+        self.method, self.box = method, box
+        self.central = isinstance(jac, str) and jac == "3-point"
+        self.tolerances = (
+            (TOLERANCE, TOLERANCE, TOLERANCE)
+            if ftol is xtol is gtol is TOLERANCE
+            else read_tolerances(ftol, xtol, gtol)
+        )
+        self.loss = read_loss(loss, f_scale)
+        if method in ("lm", "gauss-newton"):
+            if box is not None:
+                raise ValueError(f"Method {method!r} doesn't support bounds; use 'trf'.")
+            if self.loss is not None:
+                raise ValueError(f"method={method!r} supports only 'linear' loss function.")
+        self.x_scale = self.diff_step = None
+        if x_scale is not None and not (isinstance(x_scale, str) and x_scale == "jac"):
+            self.x_scale = positive_per_parameter(x_scale, "x_scale", n, "'jac'")
+        if diff_step is not None:
+            self.diff_step = positive_per_parameter(diff_step, "diff_step", n, "None")
+        self.planned = max_nfev is not None
+        self.budget = count(max_nfev, "max_nfev", least=1) if self.planned else 1000 + 200 * n
+        self.budget_counts_all = budget_counts_all and self.planned
+
+    def solver(self, residuals: Residuals, monitor: Monitor) -> Solver:
+        """A workspace for one thread."""
+        lower, upper = self.box or (None, None)
+        ftol, xtol, gtol = self.tolerances
+        return Solver(
+            residuals,
+            monitor,
+            ftol,
+            xtol,
+            gtol,
+            self.budget,
+            self.budget_counts_all,
+            self.central,
+            self.loss,
+            lower,
+            upper,
+            self.x_scale,
+            self.diff_step,
+        )

@@ -1,0 +1,115 @@
+"""QR and singular value decompositions."""
+from libc.float cimport DBL_EPSILON
+from libc.math cimport copysign, fabs, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_lapack cimport dgesdd, dtpqrt
+
+from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
+
+cdef enum:
+    PANEL = 32
+
+
+cdef Py_ssize_t scratch_size(Py_ssize_t n) noexcept nogil:
+    return 0 if n <= FEW else 6 * n * n + 4 * PANEL * (n + 1)
+
+
+cdef void absorb_rows(Py_ssize_t k, double* triangle, Py_ssize_t rows, double* block,
+                      double* scratch) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef int height = <int>rows, width = <int>k + 1, zero = 0, panel = PANEL, info
+    cdef double squares, top, length, head, factor, weight
+    cdef double* column
+    if k > FEW:
+        dtpqrt(&height, &width, &zero, &panel, triangle, &width, block, &height, scratch, &panel,
+               scratch + PANEL * width, &info)
+        return
+    for j in range(k):
+        column = block + j * rows
+        squares = dot(rows, column, column)
+        if squares < 1e-280:
+            continue
+        # A Householder reflection by (head, column), negated to keep the diagonal positive.
+        top = triangle[j * width + j]
+        length = sqrt(top * top + squares)
+        head = top + length
+        factor = 1 / (length * head)
+        triangle[j * width + j] = length
+        for i in range(j + 1, k + 1):
+            top = triangle[i * width + j]
+            weight = (head * top + dot(rows, column, block + i * rows)) * factor
+            triangle[i * width + j] = weight * head - top
+            if j < k - 1:
+                add_scaled(rows, block + i * rows, -weight, column, block + i * rows)
+
+
+cdef void invert_triangle(Py_ssize_t k, const double* triangle, double* inverse) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double* row
+    for i in range(k):
+        inverse[i * k + i] = 1 / triangle[i * (k + 1) + i]
+    for i in range(k):
+        row = inverse + i * k
+        for j in range(i):
+            row[j] = 0
+        for j in range(i + 1, k):
+            row[j] = -dot(j - i, row + i, triangle + j * (k + 1) + i) * inverse[j * k + j]
+
+
+cdef inline void rotate(Py_ssize_t k, double* x, double* y, double c, double s) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(k):
+        x[i], y[i] = c * x[i] - s * y[i], s * x[i] + c * y[i]
+
+
+cdef bint lapack_singular_values(int k, double* a, double* values, double* v,
+                                 double* scratch) noexcept nogil:
+    cdef Py_ssize_t i, j, square = <Py_ssize_t>k * k
+    cdef double* u = scratch + square
+    cdef double* integers = u + square
+    cdef int size = <int>min(4 * square + 2 * PANEL * k, 2147483647), info
+    memcpy(scratch, a, square * sizeof(double))
+    dgesdd("S", &k, &k, scratch, &k, values, u, &k, v, &k, integers + 8 * k, &size,
+           <int*>integers, &info)
+    if info != 0:
+        return False
+    for j in range(k):
+        scale(k, values[j], u + j * k, a + j * k)
+        for i in range(j):
+            v[i * k + j], v[j * k + i] = v[j * k + i], v[i * k + j]
+    return True
+
+
+cdef void singular_values(Py_ssize_t k, double* a, double* values, double* v,
+                          double* scratch) noexcept nogil:
+    # One-sided Jacobi rotations, which keep small values accurate however the columns are scaled
+    # (Demmel and Veselic, "Jacobi's method is more accurate than QR", 1992).
+    cdef Py_ssize_t i, j
+    cdef double first, second, product, gap, tangent, cosine
+    cdef bint settled
+    if k > FEW and lapack_singular_values(<int>k, a, values, v, scratch):
+        return
+    memset(v, 0, k * k * sizeof(double))
+    for i in range(k):
+        v[i * k + i] = 1
+    for _ in range(40):
+        settled = True
+        for i in range(k):
+            for j in range(i + 1, k):
+                first, second = dot(k, a + i * k, a + i * k), dot(k, a + j * k, a + j * k)
+                product = dot(k, a + i * k, a + j * k)
+                if not product * product > (4 * DBL_EPSILON) ** 2 * first * second + 1e-300:
+                    continue
+                # Convergence is quadratic, so rotations this slight need no further sweep.
+                if product * product > DBL_EPSILON * first * second:
+                    settled = False
+                gap = 0.5 * (second - first)
+                tangent = product / copysign(fabs(gap) + sqrt(gap * gap + product * product), gap)
+                cosine = 1 / sqrt(1 + tangent * tangent)
+                rotate(k, a + i * k, a + j * k, cosine, cosine * tangent)
+                rotate(k, v + i * k, v + j * k, cosine, cosine * tangent)
+        if settled:
+            break
+    for i in range(k):
+        values[i] = norm(k, a + i * k)

@@ -1,0 +1,57 @@
+cimport cython
+
+from _cdescent.least_squares.problem cimport Problem
+from _cdescent.stop cimport Stop
+
+
+# What three evaluations along one parameter show: the norms of the first and second differences.
+cdef struct Sample:
+    double step
+    double first
+    double second
+
+
+@cython.final
+cdef class Jacobian:
+    cdef Problem problem
+    cdef Py_ssize_t n, m, evaluations
+    cdef double[::1] workspace
+    cdef double* matrix  # column-major
+    cdef double* norms  # of the columns
+    cdef double* errors  # of the columns, relative
+    # The norm of the rounding error in the residuals, and of the numbers that they are made from.
+    cdef double noise, magnitude
+    # Noise that was measured, relative to the magnitude.
+    cdef double roughness
+    # Whether the residuals' own Jacobian is used; else whether differences are central.
+    cdef bint supplied, central
+    # Relative steps chosen by the user; zero leaves the choice to this class.
+    cdef double* relative_steps
+    # The step of each column that the usual relative step did not suit; else zero.
+    cdef double* special_steps
+    cdef double* steps
+    cdef double* bends
+    cdef double* point
+    cdef double* near
+    cdef double* far
+
+    cdef void reset(self, bint central) noexcept nogil
+    # At the problem's point. Returns 0 if a column is not finite.
+    cdef int evaluate(self) except -1 nogil
+    # Returns 1, and allows for it from now on, if the residuals are noisier than was assumed.
+    cdef int measure_noise(self) except -1 nogil
+    # Whether one evaluation bears the matrix out.
+    cdef int passes_spot_check(self) except -1 nogil
+    # Returns 1, and fills `stop`, if differences contradict a column.
+    cdef int find_wrong_column(self, Stop* stop) except -1 nogil
+
+    cdef void estimate_noise(self) noexcept nogil
+    cdef double precision(self) noexcept nogil
+    cdef double central_step(self, Py_ssize_t j) noexcept nogil
+    cdef int change(self, double* out) except -1 nogil
+    cdef int change_along(self, Py_ssize_t j, double h, double* out) except -1 nogil
+    cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil
+    cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil
+    cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil
+    cdef double error_of(self, const Sample* sample) noexcept nogil
+    cdef int differentiate(self) except -1 nogil

@@ -1,0 +1,313 @@
+"""The Jacobian, supplied or by differences, and how far it and the residuals can be trusted."""
+cimport cython
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.problem cimport Problem, clip, take
+from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.stop cimport WRONG_GRADIENT, Stop, stop_with
+
+# A parameter below this share of its largest value may be passing through zero, where its own
+# size says nothing about a good step.
+cdef double NEAR_ZERO = 1e-3
+# A difference may be this many times less accurate than the ideal before its step is changed.
+cdef double SLACK = 300
+# A column that differs from differences by this share is wrong.
+cdef double MISMATCH = 1e-3
+# More than this share of the values is a jump in the function, not noise.
+cdef double ROUGHEST = 1e-3
+
+
+cdef inline double stagger(Py_ssize_t j) noexcept nogil:
+    """Unequal factors in [1/2, 1), so that errors in different columns do not cancel."""
+    return 0.5 + 0.5 * (((j + 1) * 0.6180339887498949) % 1)
+
+
+cdef inline void divide(Py_ssize_t m, const double* x, double h, double* out) noexcept nogil:
+    scale(m, 1 / h, x, out)
+
+
+@cython.final
+cdef class Jacobian:
+    def __init__(self, Problem problem not None):
+        cdef Py_ssize_t n = problem.n, m = problem.m
+        self.problem = problem
+        self.n, self.m = n, m
+        self.workspace = new_array((n + 2) * m + 7 * n)
+        cdef double* cursor = &self.workspace[0]
+        self.matrix = take(&cursor, n * m)
+        self.near = take(&cursor, m)
+        self.far = take(&cursor, m)
+        self.norms = take(&cursor, n)
+        self.errors = take(&cursor, n)
+        self.relative_steps = take(&cursor, n)
+        self.special_steps = take(&cursor, n)
+        self.steps = take(&cursor, n)
+        self.bends = take(&cursor, n)
+        self.point = take(&cursor, n)
+        memset(self.relative_steps, 0, n * sizeof(double))
+
+    cdef void reset(self, bint central) noexcept nogil:
+        self.supplied = self.problem.residuals.has_jacobian
+        self.central = central or self.supplied
+        self.evaluations = 0
+        self.roughness = 0
+        memset(self.special_steps, 0, self.n * sizeof(double))
+
+    cdef int evaluate(self) except -1 nogil:
+        cdef Py_ssize_t j, m = self.m
+        self.evaluations += 1
+        if not self.supplied:
+            return self.differentiate()
+        self.problem.residuals.jacobian(self.problem.x, self.matrix)
+        for j in range(self.n):
+            if self.problem.lower[j] == self.problem.upper[j]:
+                memset(self.matrix + j * m, 0, m * sizeof(double))
+            self.norms[j] = norm(m, self.matrix + j * m)
+            self.errors[j] = 16 * DBL_EPSILON
+            if not isfinite(self.norms[j]):
+                # As for sqrt(x) at 0, where a difference still shows the way.
+                return self.differentiate()
+        self.estimate_noise()
+        return 1
+
+    cdef int differentiate(self) except -1 nogil:
+        cdef Py_ssize_t j, m = self.m
+        cdef const double* x = self.problem.x
+        cdef double unit = sqrt(self.precision())
+        cdef double* column
+        cdef Sample found
+        memcpy(self.point, x, self.n * sizeof(double))
+        # The noise is judged from all columns, so steps can only be corrected in a second pass.
+        for j in range(self.n):
+            self.problem.monitor.poll()
+            column = self.matrix + j * m
+            if self.problem.lower[j] == self.problem.upper[j]:
+                memset(column, 0, m * sizeof(double))
+                self.norms[j] = self.errors[j] = 0
+            elif (self.central or self.special_steps[j]
+                  or fabs(x[j]) <= NEAR_ZERO * self.problem.reach[j]):
+                self.sample(j, self.central_step(j), &found)
+                divide(m, self.near, found.step, column)
+                self.steps[j], self.bends[j] = found.step, found.second
+                self.norms[j] = found.first / found.step
+            else:
+                self.forward(j, unit)
+        self.estimate_noise()
+        for j in range(self.n):
+            if self.problem.lower[j] == self.problem.upper[j]:
+                continue
+            column = self.matrix + j * m
+            found = Sample(self.steps[j], self.norms[j] * self.steps[j], self.bends[j])
+            if found.second < 0:
+                if self.noise < found.first * (1 if self.relative_steps[j] else SLACK * unit):
+                    self.errors[j] = self.noise / found.first + unit
+                    continue
+                self.sample(j, self.central_step(j), &found)
+                divide(m, self.near, found.step, column)
+            self.refine(j, &found, column)
+            if not isfinite(found.first / found.step):
+                return 0
+            if found.first <= self.noise:
+                memset(column, 0, m * sizeof(double))
+                self.norms[j] = self.errors[j] = 0
+            else:
+                self.norms[j] = found.first / found.step
+                self.errors[j] = self.noise / found.first + cbrt(unit) ** 4
+        return 1
+
+    cdef double precision(self) noexcept nogil:
+        return max(self.problem.residuals.epsilon, self.roughness)
+
+    cdef void estimate_noise(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double term, largest_term = 0, data = self.problem.data_size()
+        cdef double size = self.problem.size
+        if self.problem.loss is not None:
+            size = norm(self.m, self.problem.r)
+        for j in range(self.n):
+            term = fabs(self.problem.x[j]) * self.norms[j]
+            if largest_term < term < INFINITY:
+                largest_term = term
+        self.magnitude = size + (data if data else largest_term)
+        self.noise = max(self.precision() * self.magnitude, DBL_EPSILON * largest_term)
+
+    cdef double central_step(self, Py_ssize_t j) noexcept nogil:
+        cdef double size = fabs(self.problem.x[j])
+        if self.relative_steps[j] and size:
+            return self.relative_steps[j] * size
+        if self.special_steps[j]:
+            return self.special_steps[j]
+        size = max(size, NEAR_ZERO * self.problem.reach[j])
+        return cbrt(self.precision()) * (size if size > 1e-290 else 1)
+
+    cdef int change(self, double* out) except -1 nogil:
+        """The residuals at `point`, less those at the problem's point."""
+        self.problem.samples += 1
+        self.problem.residuals.values(self.point, out)
+        add_scaled(self.m, out, -1, self.problem.r, out)
+        return 0
+
+    cdef int change_along(self, Py_ssize_t j, double h, double* out) except -1 nogil:
+        self.point[j] = clip(self.problem.x[j] + h, self.problem.lower[j], self.problem.upper[j])
+        self.change(out)
+        self.point[j] = self.problem.x[j]
+        return 0
+
+    cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil:
+        cdef double x = self.problem.x[j]
+        cdef double h = max(self.relative_steps[j] or unit, 4 * DBL_EPSILON) * fabs(x)
+        cdef double* column = self.matrix + j * self.m
+        h = (x + (h if x + h <= self.problem.upper[j] else -h)) - x
+        self.steps[j], self.bends[j], self.norms[j] = fabs(h), -1, NAN
+        if x + h >= self.problem.lower[j] and fabs(h) > DBL_MIN:
+            self.change_along(j, h, column)
+            divide(self.m, column, h, column)
+            self.norms[j] = norm(self.m, column)
+            if self.norms[j] == INFINITY:
+                self.norms[j] = NAN
+        return 0
+
+    cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil:
+        """Leave h times the derivative in `near`. One-sided beside a bound or a non-finite value."""
+        cdef Py_ssize_t m = self.m
+        cdef double x = self.problem.x[j]
+        cdef double above = self.problem.upper[j] - x, below = x - self.problem.lower[j]
+        cdef double side = 1 if above >= below else -1
+        h = max(h, 4 * DBL_EPSILON * fabs(x), DBL_MIN)
+        h = (fabs(x) + h) - fabs(x)
+        if h < min(above, below):
+            self.change_along(j, h, self.near)
+            self.change_along(j, -h, self.far)
+            add_scaled(m, self.far, 1, self.near, self.far)
+            found.second = norm(m, self.far)
+            if isfinite(found.second):
+                add_scaled(m, self.near, -0.5, self.far, self.near)
+                found.step, found.first = h, norm(m, self.near)
+                return 0
+            side = 1 if isfinite(norm(m, self.near)) else -1
+        h = max(min(h, (above if side > 0 else below) / 2), DBL_MIN)
+        self.change_along(j, side * h, self.near)
+        self.change_along(j, 2 * side * h, self.far)
+        add_scaled(m, self.far, -2, self.near, self.far)
+        add_scaled(m, self.near, -0.5, self.far, self.near)
+        scale(m, side, self.near, self.near)
+        found.step, found.first, found.second = h, norm(m, self.near), norm(m, self.far)
+        return 0
+
+    cdef double error_of(self, const Sample* sample) noexcept nogil:
+        """Rounding plus truncation, if the third derivative is to the second as that is to the
+        first."""
+        if not self.noise < sample.first < INFINITY:
+            return INFINITY
+        return (self.noise / sample.first
+                + (max(sample.second - 4 * self.noise, 0) / sample.first) ** 2)
+
+    cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil:
+        """Look for a step at which neither rounding nor curvature spoils the column."""
+        cdef double size = fabs(self.problem.x[j]), unit = cbrt(self.precision())
+        cdef double error, least_error = self.error_of(best), h, bend
+        # A parameter may have the size of 1 or of the data, whatever its present value.
+        cdef double longest = max(0.1 * max(size, self.problem.reach[j], 1), unit * self.magnitude)
+        cdef double shortest = 16 * DBL_EPSILON * size
+        cdef Sample last = best[0]
+        if self.relative_steps[j] and size:
+            return 0
+        for _ in range(10):
+            if least_error <= SLACK * unit * unit:
+                break
+            bend = last.second - 4 * self.noise
+            if not isfinite(last.first + bend) or bend > max(0.1 * last.first, 100 * self.noise):
+                h = 1e-3 * last.step
+                longest = 0.1 * last.step
+            elif last.first <= self.noise:
+                h = max(1e4 * last.step, min(unit, 1e30 * last.step) if size < 1e-20 else 0)
+                shortest = 10 * last.step
+            else:
+                h = last.step * self.noise / (last.first * unit * unit)
+                if bend > 0:
+                    h = min(h, last.step * cbrt(self.noise / bend * last.first / bend))
+                else:
+                    h = min(h, 1e3 * last.step)
+            h = clip(h, shortest, longest)
+            if shortest > longest or last.step / 3 < h < 3 * last.step:
+                break
+            bend = last.step
+            self.sample(j, h, &last)
+            error = self.error_of(&last)
+            # Where noise swamps both steps, chance must not favour the shorter.
+            if (error < least_error * (0.01 if least_error > 0.01 and h < best.step else 1)
+                    or not isfinite(best.first)):
+                best[0], least_error = last, error
+                divide(self.m, self.near, last.step, column)
+            elif least_error < 0.01 or last.step == bend:
+                break
+        if least_error == INFINITY or 0.1 * unit * size < best.step < 10 * unit * size:
+            self.special_steps[j] = 0
+        else:
+            self.special_steps[j] = best.step
+        return 0
+
+    cdef int measure_noise(self) except -1 nogil:
+        # At these steps the fourth difference of a smooth function vanishes, and that of noise is
+        # sqrt(70) times the noise (More and Wild, "Estimating computational noise", 2011).
+        cdef Py_ssize_t j, k
+        cdef const double* x = self.problem.x
+        cdef double h, above, below, measured
+        memset(self.far, 0, self.m * sizeof(double))
+        for k in range(1, 5):
+            for j in range(self.n):
+                above, below = self.problem.upper[j] - x[j], x[j] - self.problem.lower[j]
+                h = min(stagger(j) * self.central_step(j), max(above, below) / 5)
+                self.point[j] = x[j] + k * ((x[j] + copysign(h, 1 if above >= below else -1)) - x[j])
+            self.change(self.near)
+            add_scaled(self.m, self.far, 6 if k == 2 else 1 if k == 4 else -4, self.near, self.far)
+        measured = norm(self.m, self.far) / sqrt(70)
+        if not 4 * self.noise < measured < ROUGHEST * self.magnitude:
+            return 0
+        self.roughness = 2 * measured / self.magnitude
+        self.estimate_noise()
+        memset(self.special_steps, 0, self.n * sizeof(double))
+        return 1
+
+    cdef int passes_spot_check(self) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef const double* x = self.problem.x
+        cdef double h, expected = 0, unit = 10 * sqrt(self.precision())
+        for j in range(self.n):
+            h = stagger(j) * unit * (max(fabs(x[j]), NEAR_ZERO * self.problem.reach[j]) or 1)
+            if x[j] + h > self.problem.upper[j]:
+                h = -h
+            self.point[j] = max(x[j] + h, self.problem.lower[j])
+        self.change(self.near)
+        for j in range(self.n):
+            h = self.point[j] - x[j]
+            expected += fabs(h) * self.norms[j]
+            add_scaled(self.m, self.near, -h, self.matrix + j * self.m, self.near)
+        return norm(self.m, self.near) <= 1e-5 * expected + 4 * self.noise
+
+    cdef int find_wrong_column(self, Stop* stop) except -1 nogil:
+        cdef Py_ssize_t j, m = self.m
+        cdef const double* supplied
+        cdef double* column = self.problem.trial_r
+        cdef double allowed
+        cdef Sample found
+        memcpy(self.point, self.problem.x, self.n * sizeof(double))
+        for j in range(self.n):
+            if self.problem.lower[j] == self.problem.upper[j]:
+                continue
+            self.problem.monitor.poll()
+            supplied = self.matrix + j * m
+            self.sample(j, self.central_step(j), &found)
+            divide(m, self.near, found.step, column)
+            self.refine(j, &found, column)
+            add_scaled(m, column, -1, supplied, self.near)
+            # The second difference covers kinks, and noise that has not been measured.
+            allowed = MISMATCH * found.first + 10 * (self.noise + found.second)
+            if norm(m, self.near) * found.step > allowed:
+                stop.index = j
+                return stop_with(stop, WRONG_GRADIENT, dot(m, supplied, self.problem.r),
+                                 dot(m, column, self.problem.r))
+        return 0

@@ -1,0 +1,42 @@
+cimport cython
+
+from _cdescent.least_squares.jacobian cimport Jacobian
+from _cdescent.least_squares.problem cimport Problem
+
+
+@cython.final
+cdef class LinearModel:
+    cdef Problem problem
+    cdef Jacobian jacobian
+    cdef Py_ssize_t n, block_rows
+    cdef double[::1] workspace
+    # [R q], with columns n + 1 apart.
+    cdef double* triangle
+    # The change in parameter j that is one unit of u[j]; zero if the residuals ignore it.
+    cdef double* units
+    # The norms of the weighted columns of the Jacobian.
+    cdef double* norms
+    # R'q: the cosine of the angle between each column and the residuals.
+    cdef double* cosines
+    # With a robust loss, the factors for the rows of the Jacobian and for the residuals.
+    cdef double* row_weights
+    cdef double* residual_weights
+    cdef double* block
+    cdef double* scratch
+    # The noise of the residuals, as a share of their size.
+    cdef double noise_share
+
+    # `caution` is the least curvature of a robust loss, as a share of that of reweighted squares.
+    cdef int build(self, double caution) except -1 nogil
+    cdef int weigh(self, double caution) except -1 nogil
+    cdef void load_rows(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil
+    # The share of the cost that the step u removes from the model.
+    cdef double gain(self, const double* u) noexcept nogil
+    # The gradient, by u, that is due to the model's error at the problem's candidate.
+    cdef void curvature_gradient(self, double* out) noexcept nogil
+    # The gradient of the cost by parameter j.
+    cdef double gradient(self, Py_ssize_t j) noexcept nogil
+    # Its largest component in magnitude, among those that `skipped` leaves zero.
+    cdef double largest_gradient(self, const double* skipped) noexcept nogil
+    # The share of the cost that rounding could hide.
+    cdef double cost_noise(self) noexcept nogil

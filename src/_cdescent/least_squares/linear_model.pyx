@@ -1,0 +1,133 @@
+"""The residuals near a point, reduced to n equations in units that cannot overflow.
+
+A step u in those units turns the cost into 1 - |q|^2 + |q + R u|^2 times its present value. The
+columns of the triangle R have unit length.
+"""
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+from libc.string cimport memset
+
+from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.factors cimport FEW, absorb_rows, scratch_size
+from _cdescent.least_squares.jacobian cimport Jacobian
+from _cdescent.least_squares.problem cimport Problem, take
+from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
+
+cdef inline double reciprocal(double value) noexcept nogil:
+    return 1 / value if value > 1e-305 else 0
+
+
+@cython.final
+cdef class LinearModel:
+    def __init__(self, Problem problem not None, Jacobian jacobian not None):
+        cdef Py_ssize_t n = problem.n, weighted = problem.m if problem.loss is not None else 0
+        self.problem, self.jacobian, self.n = problem, jacobian, n
+        # Rows are factored in blocks that stay in the cache.
+        self.block_rows = max(n, min(problem.m, 1024 if n > FEW else max(128, 3072 // (n + 1))))
+        self.workspace = new_array(
+            (n + 1) * (n + 1 + self.block_rows) + 3 * n + 2 * weighted + scratch_size(n)
+        )
+        cdef double* cursor = &self.workspace[0]
+        self.triangle = take(&cursor, (n + 1) * (n + 1))
+        self.block = take(&cursor, (n + 1) * self.block_rows)
+        self.units = take(&cursor, n)
+        self.norms = take(&cursor, n)
+        self.cosines = take(&cursor, n)
+        self.row_weights = take(&cursor, weighted)
+        self.residual_weights = take(&cursor, weighted)
+        self.scratch = cursor
+
+    cdef int build(self, double caution) except -1 nogil:
+        cdef Py_ssize_t j, rows, first = 0, n = self.n, m = self.problem.m
+        cdef double length
+        cdef double* column
+        self.noise_share = self.jacobian.noise * reciprocal(self.problem.size)
+        if self.problem.loss is not None:
+            self.weigh(caution)
+        memset(self.triangle, 0, (n + 1) * (n + 1) * sizeof(double))
+        while first < m:
+            if first:
+                self.problem.monitor.poll()
+            rows = min(self.block_rows, m - first)
+            self.load_rows(first, rows)
+            absorb_rows(n, self.triangle, rows, self.block, self.scratch)
+            first += rows
+        for j in range(n):
+            column = self.triangle + j * (n + 1)
+            self.norms[j] = self.jacobian.norms[j]
+            if self.problem.loss is not None:
+                length = norm(j + 1, column)
+                scale(j + 1, reciprocal(length), column, column)
+                self.norms[j] *= length
+            self.units[j] = (self.problem.size or 1) * reciprocal(self.norms[j])
+            self.cosines[j] = dot(j + 1, column, self.triangle + n * (n + 1))
+        return 0
+
+    cdef int weigh(self, double caution) except -1 nogil:
+        # Triggs and others, "Bundle adjustment: a modern synthesis" (2000), section 4.3.
+        cdef Py_ssize_t i
+        cdef double* slope = self.residual_weights
+        cdef double* rows = self.row_weights
+        cdef double pull = 0
+        self.problem.loss.derivatives(self.problem.m, self.problem.r, slope, rows)
+        # An outlier's rounding error grows with it, but its pull on the cost does not.
+        for i in range(self.problem.m):
+            pull += (slope[i] * self.problem.r[i] * reciprocal(self.problem.size)) ** 2
+        self.noise_share *= min(sqrt(pull), 1)
+        for i in range(self.problem.m):
+            rows[i] = sqrt(max(rows[i], caution * slope[i] if caution else DBL_EPSILON, 1e-300))
+            slope[i] /= rows[i]
+        return 0
+
+    cdef void load_rows(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double* column
+        cdef const double* weights
+        for j in range(n):
+            scale(rows, reciprocal(self.jacobian.norms[j]),
+                  self.jacobian.matrix + j * self.problem.m + first, self.block + j * rows)
+        scale(rows, reciprocal(self.problem.size), self.problem.r + first, self.block + n * rows)
+        if self.problem.loss is not None:
+            for j in range(n + 1):
+                column = self.block + j * rows
+                weights = (self.row_weights if j < n else self.residual_weights) + first
+                for i in range(rows):
+                    column[i] *= weights[i]
+
+    cdef double gain(self, const double* u) noexcept nogil:
+        cdef Py_ssize_t j, n = self.n
+        cdef double* image = self.block
+        for j in range(n):
+            image[j] = 0
+            add_scaled(j + 1, image, u[j], self.triangle + j * (n + 1), image)
+        return -2 * dot(n, self.cosines, u) - dot(n, image, image)
+
+    cdef void curvature_gradient(self, double* out) noexcept nogil:
+        cdef Py_ssize_t i, j, m = self.problem.m
+        cdef double* error = self.jacobian.near
+        add_scaled(m, self.problem.trial_r, -1, self.problem.r, error)
+        for j in range(self.n):
+            add_scaled(m, error, self.problem.x[j] - self.problem.trial_x[j],
+                       self.jacobian.matrix + j * m, error)
+        scale(m, 1 / self.problem.size, error, error)
+        if self.problem.loss is not None:
+            for i in range(m):
+                error[i] *= self.row_weights[i] * self.row_weights[i]
+        for j in range(self.n):
+            out[j] = dot(m, self.jacobian.matrix + j * m, error) * reciprocal(self.norms[j])
+
+    cdef double gradient(self, Py_ssize_t j) noexcept nogil:
+        return self.cosines[j] * self.norms[j] * self.problem.size
+
+    cdef double largest_gradient(self, const double* skipped) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double largest = 0
+        for j in range(self.n):
+            if not skipped[j]:
+                largest = max(largest, abs(self.gradient(j)))
+        return largest
+
+    cdef double cost_noise(self) noexcept nogil:
+        return 2 * self.noise_share + 4 * DBL_EPSILON

@@ -1,0 +1,85 @@
+"""Looks at the cost itself, one parameter at a time, where the linear model says too little."""
+from libc.math cimport INFINITY, copysign, fabs, ldexp
+from libc.string cimport memcpy
+
+from _cdescent.least_squares.linear_model cimport LinearModel
+from _cdescent.least_squares.problem cimport Problem, clip
+
+
+cdef double gain_at(Problem problem, Py_ssize_t j, double value) except? -1 nogil:
+    memcpy(problem.trial_x, problem.x, problem.n * sizeof(double))
+    problem.trial_x[j] = clip(value, problem.lower[j], problem.upper[j])
+    problem.monitor.poll()
+    problem.evaluate_trial()
+    # Like a difference, a probe is not a step of the method.
+    problem.trials -= 1
+    problem.samples += 1
+    return problem.trial_gain()
+
+
+cdef int probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except -1 nogil:
+    cdef double x = model.problem.x[j], slope = fabs(model.cosines[j])
+    cdef double unit = copysign(model.units[j], -model.cosines[j])
+    cdef double room = ((model.problem.upper[j] if unit > 0 else model.problem.lower[j]) - x) / unit
+    cdef double t = min(slope, room), gain, shortfall = 0, previous = 0
+    while slope * t > least_gain:
+        gain = gain_at(model.problem, j, x + t * unit)
+        if gain > least_gain:
+            return BETTER
+        previous, shortfall = shortfall, 2 * slope * t - gain
+        t /= 4
+    if shortfall == INFINITY:
+        # A vanishing column makes every such step a long one, which may overflow.
+        return WALL if fabs(t * unit) < 1e-3 * model.problem.reach[j] else SMOOTH
+    # A quarter of the step leaves a sixteenth of a smooth shortfall, and a quarter of a corner's.
+    if previous == 0 or shortfall < previous / 8:
+        return SMOOTH
+    if fabs(t * unit) > 1e-3 * (model.problem.reach[j] or 1):
+        return SMOOTH
+    return KINK if shortfall < previous / 2 else JUMP
+
+
+cdef enum:
+    SMALLER = 12
+    LARGER = 6
+    CANDIDATES = SMALLER + LARGER + 4
+
+
+cdef double candidate(Problem problem, Py_ssize_t j, int k) noexcept nogil:
+    """A little to either side, back toward the start, and then other powers of 4."""
+    cdef double x = problem.x[j]
+    if k < 2:
+        return x + (0.01 if k else -0.01) * (problem.reach[j] or 1)
+    if k < 4:
+        return problem.start[j] if k == 2 else 0.5 * (x + problem.start[j])
+    k -= 3
+    return ldexp(x, -2 * k if k <= SMALLER else 2 * (k - SMALLER))
+
+
+cdef int probe_plateau(LinearModel model, double least_gain) except -1 nogil:
+    cdef Py_ssize_t j, best_j = -1
+    cdef int k, rises
+    cdef double effect, value, gain, best_gain = least_gain, best_value = 0
+    cdef bint any_free = False, any_effect = False
+    for j in range(model.n):
+        if model.problem.lower[j] == model.problem.upper[j]:
+            continue
+        any_free = True
+        effect = model.jacobian.norms[j] * max(model.problem.reach[j], 1)
+        any_effect |= effect > 100 * model.jacobian.noise
+        if effect > 1e-6 * model.jacobian.magnitude:
+            continue
+        rises = 0
+        for k in range(CANDIDATES):
+            value = candidate(model.problem, j, k)
+            if not model.problem.lower[j] <= value <= model.problem.upper[j]:
+                rises += k < 2
+            elif value != model.problem.x[j]:
+                gain = gain_at(model.problem, j, value)
+                rises += k < 2 and gain < -model.cost_noise()
+                if gain > best_gain:
+                    best_j, best_gain, best_value = j, gain, value
+        any_effect |= rises == 2
+    if best_j >= 0 and gain_at(model.problem, best_j, best_value) > 0:
+        return BETTER
+    return FLAT if any_free and not any_effect else SMOOTH

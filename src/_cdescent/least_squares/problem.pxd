@@ -1,0 +1,50 @@
+cimport cython
+
+from _cdescent.least_squares.loss cimport Loss
+from _cdescent.least_squares.residuals cimport Residuals
+from _cdescent.monitor cimport Monitor
+
+
+cdef inline double* take(double** cursor, Py_ssize_t count) noexcept nogil:
+    """The next `count` numbers of a workspace."""
+    cursor[0] += count
+    return cursor[0] - count
+
+
+cdef inline double clip(double value, double lower, double upper) noexcept nogil:
+    return lower if value < lower else upper if value > upper else value
+
+
+@cython.final
+cdef class Problem:
+    cdef Residuals residuals
+    cdef Loss loss  # None for plain squares
+    cdef Monitor monitor
+    cdef Py_ssize_t n, m
+    cdef bint has_data  # whether the residuals are a Misfit
+    cdef double[::1] workspace
+    # Infinite until the owner writes them; equal bounds fix a parameter.
+    cdef double* lower
+    cdef double* upper
+    cdef double* start
+    # The current point, its residuals, and the square root of twice its cost. Unlike the cost,
+    # that neither overflows nor underflows.
+    cdef double* x
+    cdef double* r
+    cdef double size
+    # The same for a candidate; its size is infinite if anything there is not finite.
+    cdef double* trial_x
+    cdef double* trial_r
+    cdef double trial_size
+    # The largest magnitude that each parameter has had.
+    cdef double* reach
+    # Evaluations of candidates, and evaluations for differences.
+    cdef Py_ssize_t trials, samples
+
+    cdef int begin(self, const double* x0) except -1 nogil
+    cdef bint leave_bounds(self) noexcept nogil
+    cdef int evaluate_trial(self) except -1 nogil
+    cdef double trial_gain(self) noexcept nogil
+    cdef void accept(self) noexcept nogil
+    cdef double data_size(self) noexcept nogil
+    cdef Py_ssize_t observations(self) noexcept nogil

@@ -1,0 +1,88 @@
+"""A bounded least-squares problem, with the point that a solve has reached."""
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy, memmove
+
+from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.loss cimport Loss
+from _cdescent.least_squares.misfit cimport Misfit
+from _cdescent.least_squares.residuals cimport Residuals
+from _cdescent.monitor cimport Monitor
+from _cdescent.simd.vectors cimport all_finite, norm
+
+
+@cython.final
+cdef class Problem:
+    def __init__(self, Residuals residuals not None, Loss loss, Monitor monitor not None):
+        cdef Py_ssize_t j, n = residuals.n, m = residuals.m
+        self.residuals, self.loss, self.monitor = residuals, loss, monitor
+        self.n, self.m = n, m
+        self.has_data = isinstance(residuals, Misfit)
+        self.workspace = new_array(6 * n + 2 * m)
+        cdef double* cursor = &self.workspace[0]
+        self.lower = take(&cursor, n)
+        self.upper = take(&cursor, n)
+        self.start = take(&cursor, n)
+        self.x = take(&cursor, n)
+        self.trial_x = take(&cursor, n)
+        self.reach = take(&cursor, n)
+        self.r = take(&cursor, m)
+        self.trial_r = take(&cursor, m)
+        for j in range(n):
+            self.lower[j], self.upper[j] = -INFINITY, INFINITY
+
+    cdef int begin(self, const double* x0) except -1 nogil:
+        cdef Py_ssize_t j
+        self.trials = self.samples = 0
+        memmove(self.start, x0, self.n * sizeof(double))
+        memcpy(self.trial_x, self.start, self.n * sizeof(double))
+        for j in range(self.n):
+            self.reach[j] = 0
+        self.evaluate_trial()
+        if self.trial_size == INFINITY and self.leave_bounds():
+            self.evaluate_trial()
+        self.accept()
+        return 0
+
+    cdef bint leave_bounds(self) noexcept nogil:
+        """Move the candidate just inside, for a model such as x log x that fails on a bound."""
+        cdef Py_ssize_t j
+        cdef double x, shift
+        cdef bint moved = False
+        for j in range(self.n):
+            x = self.trial_x[j]
+            shift = min(1e-10 * (fabs(x) or 1), 0.5 * (self.upper[j] - self.lower[j]))
+            if shift and (x == self.lower[j] or x == self.upper[j]):
+                self.trial_x[j] += shift if x == self.lower[j] else -shift
+                moved = True
+        return moved
+
+    cdef int evaluate_trial(self) except -1 nogil:
+        self.trials += 1
+        self.residuals.values(self.trial_x, self.trial_r)
+        self.trial_size = norm(self.m, self.trial_r)
+        if self.loss is not None and isfinite(self.trial_size):
+            self.loss.size(self.m, self.trial_r, &self.trial_size)
+        if not isfinite(self.trial_size) or not all_finite(self.n, self.trial_x):
+            self.trial_size = INFINITY
+        return 0
+
+    cdef double trial_gain(self) noexcept nogil:
+        """The share of the cost that the candidate removes."""
+        return (self.size - self.trial_size) / self.size * (1 + self.trial_size / self.size)
+
+    cdef void accept(self) noexcept nogil:
+        """Exchange the point and the candidate; a second call undoes the first."""
+        cdef Py_ssize_t j
+        self.x, self.trial_x = self.trial_x, self.x
+        self.r, self.trial_r = self.trial_r, self.r
+        self.size, self.trial_size = self.trial_size, self.size
+        for j in range(self.n):
+            self.reach[j] = max(self.reach[j], fabs(self.x[j]))
+
+    cdef double data_size(self) noexcept nogil:
+        """The norm of what was subtracted to make the residuals, or zero if that is unknown."""
+        return (<Misfit>self.residuals).data_size if self.has_data else 0
+
+    cdef Py_ssize_t observations(self) noexcept nogil:
+        return (<Misfit>self.residuals).observations if self.has_data else self.m

@@ -1,0 +1,204 @@
+"""The linear model over the parameters that are free to move: its rank, steps and inverse."""
+cimport cython
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy, memset
+
+from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.factors cimport absorb_rows, invert_triangle, singular_values
+from _cdescent.least_squares.linear_model cimport LinearModel
+from _cdescent.least_squares.problem cimport take
+from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
+
+@cython.final
+cdef class Subspace:
+    """A direction counts as null when the Jacobian's own error is as large as its effect.
+
+    A regular triangle whose full step fits the trust region needs only its inverse; anything else
+    is solved through singular values.
+    """
+
+    def __init__(self, LinearModel model not None):
+        cdef Py_ssize_t n = model.n
+        self.model, self.n = model, n
+        self.workspace = new_array((n + 1) * (n + 1) + 3 * n * n + 9 * n)
+        cdef double* cursor = &self.workspace[0]
+        self.triangle = take(&cursor, (n + 1) * (n + 1))
+        self.inverse = take(&cursor, n * n)
+        self.left = take(&cursor, n * n)
+        self.right = take(&cursor, n * n)
+        self.held = take(&cursor, n)
+        self.step = take(&cursor, n)
+        self.metric = take(&cursor, n)
+        self.newton = take(&cursor, n)
+        self.values = take(&cursor, n)
+        self.cuts = take(&cursor, n)
+        self.slopes = take(&cursor, n)
+        self.work = take(&cursor, n)
+        self.free = <Py_ssize_t*>take(&cursor, n)
+
+    cdef double error(self, Py_ssize_t i) noexcept nogil:
+        # The cap keeps a poor column in use: to drop it would pass for convergence.
+        return min(4 * self.model.jacobian.errors[self.free[i]], 1e-3)
+
+    cdef void select(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k = 0, n = self.n
+        cdef const double* whole = self.model.triangle
+        cdef double* block = self.model.block
+        cdef double* q
+        cdef double doubt = 0
+        for j in range(n):
+            if not self.held[j]:
+                self.free[k] = j
+                k += 1
+        self.k = self.rank = k
+        if k == n:
+            memcpy(self.triangle, whole, (n + 1) * (n + 1) * sizeof(double))
+        else:
+            for i in range(k + 1):
+                memcpy(block + i * n, whole + (self.free[i] if i < k else n) * (n + 1),
+                       n * sizeof(double))
+            for j in range(n):
+                if self.held[j] and self.step[j]:
+                    add_scaled(j + 1, block + k * n, self.step[j], whole + j * (n + 1),
+                               block + k * n)
+            memset(self.triangle, 0, (k + 1) * (k + 1) * sizeof(double))
+            absorb_rows(k, self.triangle, n, block, self.model.scratch)
+        q = self.triangle + k * (k + 1)
+        invert_triangle(k, self.triangle, self.inverse)
+        for i in range(k):
+            doubt += self.error(i) ** 2 * dot(k, self.inverse + i * k, self.inverse + i * k)
+            self.newton[i] = -dot(k, self.inverse + i * k, q)
+        self.decomposition = NO_DECOMPOSITION
+        self.regular = doubt < 1
+        if self.regular:
+            self.doubt, self.cosine = sqrt(doubt), sqrt(dot(k, q, q))
+            return
+        self.decompose(UNIT_COLUMNS)
+        self.combine(self.slopes, 0, self.newton)
+        self.rank = 0
+        self.cosine = doubt = 0
+        for i in range(k):
+            if self.values[i]:
+                self.rank += 1
+                self.cosine += (self.slopes[i] / self.values[i]) ** 2
+                doubt += (self.cuts[i] / self.values[i]) ** 2
+        self.doubt, self.cosine = sqrt(doubt), sqrt(self.cosine)
+
+    cdef void decompose(self, Decomposition kind) noexcept nogil:
+        """Null directions get the singular value zero."""
+        cdef Py_ssize_t i, j, k = self.k
+        cdef double factor
+        if self.decomposition == kind:
+            return
+        self.decomposition = kind
+        for j in range(k):
+            factor = 1 / self.metric[self.free[j]] if kind == IN_METRIC else 1
+            scale(k, factor, self.triangle + j * (k + 1), self.left + j * k)
+            self.work[j] = factor * self.error(j)
+        singular_values(k, self.left, self.values, self.right, self.model.scratch)
+        for j in range(k):
+            self.cuts[j] = 0
+            if not self.regular:
+                for i in range(k):
+                    self.cuts[j] += (self.work[i] * self.right[j * k + i]) ** 2
+                self.cuts[j] = sqrt(self.cuts[j])
+            if not self.values[j] > max(self.cuts[j], 1e-140):
+                self.values[j] = 0
+            self.slopes[j] = dot(k, self.left + j * k, self.triangle + k * (k + 1))
+
+    cdef void combine(self, const double* slopes, double damping, double* out) noexcept nogil:
+        cdef Py_ssize_t j, k = self.k
+        memset(out, 0, k * sizeof(double))
+        for j in range(k):
+            if self.values[j]:
+                add_scaled(k, out, -slopes[j] / (self.values[j] ** 2 + damping),
+                           self.right + j * k, out)
+        if self.decomposition == IN_METRIC:
+            for j in range(k):
+                out[j] /= self.metric[self.free[j]]
+
+    cdef void find_damping(self, double radius) noexcept nogil:
+        # Newton's method on 1 / length, which rises to the root from below (More, 1978).
+        cdef Py_ssize_t j
+        cdef double length, slope, term, shifted, damping = 0
+        for j in range(self.k):
+            if self.values[j]:
+                damping = max(damping, abs(self.slopes[j]) / radius - self.values[j] ** 2)
+        for _ in range(30):
+            length = slope = 0
+            for j in range(self.k):
+                if self.values[j]:
+                    shifted = 1 / (self.values[j] ** 2 + damping)
+                    term = (self.slopes[j] * shifted / radius) ** 2
+                    length += term
+                    slope += term * shifted
+            if not length > 1.1:
+                break
+            damping += (sqrt(length) - 1) * length / slope
+        self.damping = damping
+
+    cdef double solve(self, double radius) noexcept nogil:
+        cdef Py_ssize_t i, k = self.k
+        cdef double length
+        self.damping = 0
+        for i in range(k):
+            self.step[self.free[i]] = self.newton[i]
+            self.work[i] = self.newton[i] * self.metric[self.free[i]]
+        length = norm(k, self.work)
+        if length <= 1.1 * radius:
+            return length
+        self.decompose(IN_METRIC)
+        self.find_damping(radius)
+        self.combine(self.slopes, self.damping, self.work)
+        for i in range(k):
+            self.step[self.free[i]] = self.work[i]
+            self.work[i] *= self.metric[self.free[i]]
+        return norm(k, self.work)
+
+    cdef void respond(self, double* gradient) noexcept nogil:
+        cdef Py_ssize_t i, k = self.k
+        cdef double* projected = self.model.block
+        for i in range(k):
+            self.work[i] = gradient[self.free[i]]
+            if self.decomposition == IN_METRIC:
+                self.work[i] /= self.metric[self.free[i]]
+        if self.decomposition == NO_DECOMPOSITION:
+            memset(projected, 0, k * sizeof(double))
+            for i in range(k):
+                add_scaled(k, projected, self.work[i], self.inverse + i * k, projected)
+            for i in range(k):
+                self.work[i] = -dot(k, self.inverse + i * k, projected)
+        else:
+            for i in range(k):
+                projected[i] = dot(k, self.right + i * k, self.work)
+            self.combine(projected, self.damping, self.work)
+        memset(gradient, 0, self.n * sizeof(double))
+        for i in range(k):
+            gradient[self.free[i]] = self.work[i]
+
+    cdef void covariance(self, double spread, double* out) noexcept nogil:
+        cdef Py_ssize_t i, j, k = self.k, n = self.n
+        cdef double* root = self.inverse
+        cdef double null_part, entry
+        for i in range(k):
+            self.work[i] = spread / self.model.norms[self.free[i]]
+        if not self.regular:
+            self.decompose(UNIT_COLUMNS)
+            for i in range(k):
+                null_part = 0
+                for j in range(k):
+                    entry = self.right[j * k + i]
+                    root[i * k + j] = entry / self.values[j] if self.values[j] else 0
+                    if not self.values[j]:
+                        null_part += (entry / self.cuts[j]) ** 2
+                # Errors in the Jacobian alone tilt a null vector by about cut * standard error.
+                self.work[i] = (INFINITY if null_part > 10 * dot(k, root + i * k, root + i * k)
+                                else spread / self.model.norms[self.free[i]])
+        memset(out, 0, n * n * sizeof(double))
+        for i in range(k):
+            for j in range(i + 1):
+                entry = dot(k, root + i * k, root + j * k) * self.work[i] * self.work[j]
+                if self.work[i] == INFINITY or self.work[j] == INFINITY:
+                    entry = INFINITY
+                out[self.free[i] * n + self.free[j]] = out[self.free[j] * n + self.free[i]] = entry

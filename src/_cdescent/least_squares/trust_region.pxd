@@ -1,0 +1,47 @@
+cimport cython
+
+from _cdescent.least_squares.linear_model cimport LinearModel
+from _cdescent.least_squares.problem cimport Problem
+from _cdescent.least_squares.subspace cimport Subspace
+
+
+@cython.final
+cdef class TrustRegion:
+    cdef Problem problem
+    cdef LinearModel model
+    cdef Subspace subspace
+    cdef Py_ssize_t n
+    cdef double[::1] workspace
+    # The user's x_scale, which counts only if has_scales is set.
+    cdef double* user_scales
+    cdef bint has_scales
+    # The region is |scales * step| <= radius, in the units of the residuals.
+    cdef double* scales
+    cdef double radius
+    cdef bint fresh
+    # -1 or 1 for a parameter that presses on its lower or upper bound.
+    cdef double* active
+    # Nonzero for a parameter that the solver wants held.
+    cdef double* blocked
+    # How many steps in a row have been cut short by a bound of each parameter.
+    cdef double* crossings
+    # Of the last proposal: its length, and the parameters that met a bound.
+    cdef double length
+    cdef double* pinned
+    cdef bint any_pinned
+    cdef double* correction
+    cdef double* first_x
+
+    cdef void reset(self) noexcept nogil
+    # Follows each build of the model: updates the scales and selects the free parameters.
+    cdef void prepare(self) noexcept nogil
+    # Writes the problem's candidate. Returns the gain that the model predicts.
+    cdef double propose(self) noexcept nogil
+    # Tries to better the evaluated candidate by following the curvature that it revealed.
+    cdef int bend(self) except -1 nogil
+    cdef void adapt(self, double predicted, double gain) noexcept nogil
+    cdef void count_crossings(self) noexcept nogil
+
+    cdef void rescale(self) noexcept nogil
+    cdef void hold(self) noexcept nogil
+    cdef bint pin_crossers(self) noexcept nogil
