@@ -1,0 +1,209 @@
+"""What the eigenvalues of a matrix say about steps, rates and errors."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import norm
+from scipy.sparse import block_array
+from scipy.sparse.linalg import splu
+
+from cdescent._matrices import is_operator, is_sparse, square_matrix, symmetric_part
+from cdescent._objectives import Quadratic
+from cdescent._steps import Constant
+from cdescent._validate import Array, finite_vector
+from cdescent.analysis._spectrum import densified, extreme_eigenvalues, extreme_magnitudes
+
+
+def condition_number(A: Any) -> float:
+    """The ratio of the largest to the least singular value.
+
+    For a positive definite matrix this is the ratio of the extreme eigenvalues.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+        A square matrix. A large sparse one is never made dense.
+
+    Returns
+    -------
+    float
+        Infinite, or through rounding above 1e15, if A is singular.
+
+    Examples
+    --------
+    >>> from cdescent.analysis import condition_number
+    >>> round(condition_number([[802, -400], [-400, 200]]))
+    2508
+    """
+    matrix = densified(_matrix(A))
+    if isinstance(matrix, np.ndarray) and (matrix != matrix.T).any():
+        values = np.linalg.svd(matrix, compute_uv=False)
+        least, largest = float(values[-1]), float(values[0])
+    else:
+        if is_sparse(matrix) and (matrix != matrix.T).nnz:
+            # Its eigenvalues are the singular values, with both signs.
+            matrix = block_array([[None, matrix], [matrix.T, None]], format="csr")
+        least, largest = extreme_magnitudes(matrix)
+    return largest / least if least else math.inf
+
+
+def curvature_range(A: Any) -> tuple[float, float]:
+    """The least and the largest eigenvalue, l and L, of the Hessian of ``x @ A @ x``.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+
+    Returns
+    -------
+    l, L : float
+        Twice the extreme eigenvalues of the symmetric part of A.
+    """
+    symmetric = A.A if isinstance(A, Quadratic) else symmetric_part(square_matrix(A, "A"), "A")
+    least, largest = extreme_eigenvalues(symmetric)
+    return 2 * least, 2 * largest
+
+
+def lipschitz_constant(A: Any) -> float:
+    """The Lipschitz constant L of the gradient of ``x @ A @ x``: twice the norm of a symmetric A.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+
+    Returns
+    -------
+    float
+    """
+    return max(map(abs, curvature_range(A)))
+
+
+def kantorovich_rate(A: Any) -> float:
+    """``((kappa - 1) / (kappa + 1))**2``, for the condition number kappa.
+
+    Each exact gradient step on the quadratic multiplies ``f - min f`` by this, or by less.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+        Positive definite.
+
+    Returns
+    -------
+    float
+    """
+    return exact_step_rate(*_positive_range(A))
+
+
+def safe_step(A: Any) -> Constant:
+    """The constant step 1 / L, which has the largest guaranteed decrease.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+
+    Returns
+    -------
+    Constant
+        For ``step=`` of `minimize`; the number is its attribute ``t``.
+    """
+    lipschitz = lipschitz_constant(A)
+    if lipschitz == 0:
+        raise ValueError("A is zero, so there is no step 1 / L")
+    return Constant(1 / lipschitz)
+
+
+def optimal_step(A: Any) -> Constant:
+    """The constant step 2 / (L + l), which has the best rate: that of `kantorovich_rate`.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, symmetric LinearOperator or Quadratic
+        Positive definite.
+
+    Returns
+    -------
+    Constant
+        For ``step=`` of `minimize`; the number is its attribute ``t``.
+    """
+    return Constant(2 / sum(_positive_range(A)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """How the solution of ``A @ x = b`` answers a change of b.
+
+    Attributes
+    ----------
+    x, perturbed_x : ndarray
+        The solutions for b and for ``b + delta_b``.
+    change : float
+        ``norm(perturbed_x - x) / norm(x)``.
+    bound : float
+        The most that `change` could be: the condition number times ``norm(delta_b) / norm(b)``.
+    """
+
+    x: Array
+    perturbed_x: Array
+    change: float
+    bound: float
+
+
+def sensitivity(A: Any, b: Any, delta_b: Any) -> Sensitivity:
+    """Solve ``A @ x = b`` for b and for ``b + delta_b``, and compare the change with its bound.
+
+    Parameters
+    ----------
+    A : array_like or sparse array
+        Square and not singular.
+    b : array_like
+        Not zero.
+    delta_b : array_like
+
+    Returns
+    -------
+    Sensitivity
+    """
+    matrix = densified(_matrix(A))
+    if is_operator(matrix):
+        raise TypeError("A is a large LinearOperator, which cannot be factored; pass a matrix")
+    n = matrix.shape[0]
+    b, delta_b = finite_vector(b, "b", n), finite_vector(delta_b, "delta_b", n)
+    if not b.any():
+        raise ValueError("b is zero, so a relative change has no meaning")
+    sides = np.column_stack([b, delta_b])
+    try:
+        if is_sparse(matrix):
+            x, delta_x = splu(matrix.tocsc()).solve(sides).T
+        else:
+            x, delta_x = np.linalg.solve(matrix, sides).T
+    except (RuntimeError, np.linalg.LinAlgError):
+        raise ValueError("A is singular") from None
+    bound = condition_number(matrix) * float(norm(delta_b) / norm(b))
+    return Sensitivity(x.copy(), x + delta_x, float(norm(delta_x) / norm(x)), bound)
+
+
+def exact_step_rate(least: float, largest: float) -> float:
+    return ((largest - least) / (largest + least)) ** 2
+
+
+def constant_step_rate(t: float, least: float, largest: float) -> float:
+    """A step multiplies the error along an eigenvector by 1 - t * eigenvalue, and f squares it."""
+    factor = max(abs(1 - t * least), abs(1 - t * largest))
+    return factor * factor
+
+
+def _matrix(A: Any) -> Any:
+    if isinstance(A, Quadratic):
+        return A.A
+    matrix = square_matrix(A, "A")
+    return symmetric_part(matrix, "A") if is_operator(matrix) else matrix
+
+
+def _positive_range(A: Any) -> tuple[float, float]:
+    least, largest = curvature_range(A)
+    if least <= 0:
+        raise ValueError(f"A must be positive definite, but has the eigenvalue {least / 2:.3g}")
+    return least, largest

@@ -1,0 +1,251 @@
+"""`diagnose`: a finished run, explained."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cdescent._bounds import box
+from cdescent._steps import BarzilaiBorwein, Constant, Decreasing
+from cdescent._validate import finite_vector
+from cdescent.analysis._conditioning import constant_step_rate, exact_step_rate
+from cdescent.analysis._function import Function
+from cdescent.analysis._shape import Shape, shape_at
+
+_GRADIENT_METHODS = ("gradient", "scaled-gradient")
+_FIRST_ORDER_METHODS = (*_GRADIENT_METHODS, "heavy-ball", "nesterov")
+# Above this condition number an exact gradient step gains less than a tenth of f - min f.
+_ILL_CONDITIONED = 40
+
+_VERDICTS = {
+    "minimum": "x is a strict local minimum",
+    "maximum": "x is a local maximum, not a minimum",
+    "saddle": "x is a saddle point, not a minimum",
+    "degenerate": "x is stationary, but too flat for second derivatives to say of which kind",
+    "unfinished": "x is not known to be stationary",
+}
+_CHECK_GRADIENT = "cdescent.analysis.check_gradient, to test jac against the function"
+_REMEDIES = {
+    "iteration-budget": "a larger maxiter",
+    "evaluation-budget": "a larger maxfun",
+    "diverged": "a line search such as step=cd.Backtracking()",
+    "not-finite": "a line search such as step=cd.Backtracking(), which backs off",
+    "singular": "a line search such as step=cd.Backtracking()",
+    "unbounded": "bounds, or another look at the signs in the function",
+    "wrong-gradient": _CHECK_GRADIENT,
+    "line-search-failed": _CHECK_GRADIENT,
+    "stalled": "a larger tol, or an exact gradient",
+    "start-not-finite": "a start inside the function's domain",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What `diagnose` found. It prints as a few plain lines.
+
+    Attributes
+    ----------
+    kind : str
+        "minimum", "saddle" or "maximum"; "degenerate" if the Hessian cannot tell; "unfinished"
+        if the run did not converge.
+    curvature : (float, float) or None
+        The least and the largest eigenvalue of the Hessian at x.
+    condition_number : float or None
+        Their ratio, if the Hessian is positive definite.
+    observed_rate : float or None
+        The factor by which an iteration multiplied ``f - min f`` in the second half of the run,
+        measured by the squared gradient norm. It needs a history.
+    predicted_rate : float or None
+        The factor that theory gives for this method near x; 0 means superlinear.
+    advice : tuple of str
+        What to try.
+    text : str
+        All of it in words.
+    """
+
+    kind: str
+    curvature: tuple[float, float] | None
+    condition_number: float | None
+    observed_rate: float | None
+    predicted_rate: float | None
+    advice: tuple[str, ...]
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def diagnose(
+    result: Any,
+    fun: Any,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    *,
+    bounds: Any = None,
+    scaling: Any = None,
+) -> Diagnosis:
+    """Explain a finished run: where it ended, why it was as slow as it was, and what to try.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+        From `minimize`. The observed rate needs ``history=True``.
+    fun, args, jac, hess, hessp
+        As they were given to `minimize`. Missing derivatives come from differences.
+    bounds : optional
+        Needed if the run had them: variables that a bound holds are left out of the Hessian.
+    scaling : optional
+        Needed for the predicted rate of a scaled gradient run.
+
+    Returns
+    -------
+    Diagnosis
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> f = cd.Rosenbrock()
+    >>> found = cd.analysis.diagnose(cd.minimize(f, [2, 5], method="gradient"), f)
+    >>> found.kind, round(found.condition_number)
+    ('minimum', 2508)
+    """
+    if not (isinstance(result, Mapping) and "x" in result and "success" in result):
+        raise TypeError(f"result must be what minimize returned, not {type(result).__name__}")
+    x, success = finite_vector(result["x"], "result.x"), bool(result["success"])
+    with np.errstate(all="ignore"):
+        function = Function(fun, x, args, jac, hess, hessp)
+        free = np.arange(x.size)
+        if bounds is not None and (limits := box(bounds, x.size)) is not None:
+            slope, (lower, upper) = function.gradient(x), limits
+            held = (x <= lower) & ~(slope <= 0) | (x >= upper) & ~(slope >= 0) | (lower == upper)
+            free = free[~held]
+        usable = free.size and math.isfinite(function.value_or_nan(x))
+        shape = shape_at(function, x, free, success) if usable else None
+
+    kind = shape.kind if shape else "degenerate" if free.size else "minimum"
+    kind = kind if success else "unfinished"
+    kappa = shape.condition_number if shape else None
+    observed = _observed_rate(result.get("history"))
+    predicted, source = None, ""
+    if shape and kappa:
+        predicted, source = _prediction(result, shape, scaling(x) if callable(scaling) else scaling)
+    advice = tuple(_advice(result, kind, shape))
+
+    lines = [str(result.get("message", "")), _verdict(kind, shape, free.size, x.size)]
+    if shape and kappa:
+        lines.append(f"The condition number there is {_rounded(kappa)}.")
+    if observed is not None:
+        lines.append(f"Observed rate of f - min f: {_pace(observed)}.")
+    elif "history" not in result:
+        lines.append("Observed rate: unknown without history=True.")
+    if predicted is not None:
+        lines.append(f"Predicted {source}: {_pace(predicted) if predicted else 'superlinear'}.")
+    lines += [f"Try {remedy}." for remedy in advice]
+    curvature = (shape.least, shape.largest) if shape else None
+    return Diagnosis(kind, curvature, kappa, observed, predicted, advice, "\n".join(lines).strip())
+
+
+def _verdict(kind: str, shape: Shape | None, free: int, n: int) -> str:
+    if free == 0:
+        return f"{_VERDICTS[kind]}: every variable is held by a bound."
+    if shape is None:
+        return "The eigenvalues of the Hessian at x could not be found, so its kind is unknown."
+    among = f" in the {free} of {n} variables that no bound holds" if free < n else ""
+    return (
+        f"{_VERDICTS[kind]}: the Hessian's eigenvalues{among} run from {shape.least:.4g} to "
+        f"{shape.largest:.4g}."
+    )
+
+
+def _observed_rate(history: Any) -> float | None:
+    """A line through the logarithms, since the gradient norm zig-zags."""
+    if history is None:
+        return None
+    k, norms = history.iteration, history.grad_norm
+    late = (k >= k[(len(k) - 1) // 2]) & (norms > 0) & np.isfinite(norms)
+    if late.sum() < 2:
+        return 0.0 if len(k) > 1 and norms[-1] == 0 else None
+    slope = np.polyfit(k[late] - k[late].mean(), np.log(norms[late]), 1)[0]
+    return math.exp(min(2 * slope, 700))
+
+
+def _prediction(result: Any, shape: Shape, scaling: Any) -> tuple[float | None, str]:
+    """The local rate, and what it is the rate of."""
+    method, step = result.get("method"), result.get("step")
+    ends: tuple[float, float] | None = (shape.least, shape.largest)
+    if method == "scaled-gradient":
+        ends = None if scaling is None else shape.scaled_range(scaling)
+    if ends is None or isinstance(step, Decreasing | BarzilaiBorwein):
+        return None, ""
+    least, largest = ends
+    if method in _GRADIENT_METHODS:
+        if isinstance(step, Constant):
+            return constant_step_rate(step.t, least, largest), "for this constant step"
+        return exact_step_rate(least, largest), "for exact steps, at worst"
+    if method in ("heavy-ball", "CG"):
+        source = "for exact steps" if method == "CG" else "for the best step and momentum"
+        return exact_step_rate(math.sqrt(least), math.sqrt(largest)), source
+    if method == "nesterov":
+        return 1 - math.sqrt(least / largest), "for the step 1/L and the best momentum, at worst"
+    if method == "newton" and isinstance(step, Constant):
+        return constant_step_rate(step.t, 1, 1), "for this constant step"
+    if method in ("newton", "BFGS", "Newton-CG"):
+        return 0.0, "for unit steps"
+    return None, ""
+
+
+def _advice(result: Any, kind: str, shape: Shape | None) -> Iterator[str]:
+    method, step = result.get("method"), result.get("step")
+    remedy = _REMEDIES.get(result.get("reason"))
+    if shape and result["success"] and shape.signs[0] < 0:
+        yield f"a new start a little away from x{_way_down(shape)}, since f falls there"
+    elif kind == "degenerate":
+        yield "a smaller tol, and starts around x: if they all return to it, it is a minimum"
+    if not result["success"] and shape and method == "gradient" and isinstance(step, Constant):
+        if step.t * shape.largest >= 2:
+            yield f"a constant step below 2/L = {2 / shape.largest:.4g}"
+            remedy = _REMEDIES["diverged"]
+    elif remedy and isinstance(step, Decreasing):
+        yield "a line search such as step=cd.Backtracking(): decreasing steps fade too soon"
+    if remedy:
+        yield remedy
+    kappa = shape.condition_number if shape else None
+    if not (shape and kappa and kappa > _ILL_CONDITIONED and method in _FIRST_ORDER_METHODS):
+        return
+    if method == "gradient" and (ends := shape.scaled_range("diagonal")):
+        scaled = ends[1] / ends[0]
+        if scaled < kappa / 3:
+            yield (
+                "method='scaled-gradient': diagonal scaling brings the condition number to "
+                f"{_rounded(scaled)}"
+            )
+    small = isinstance(shape.hessian, np.ndarray)
+    methods = "'newton' or 'BFGS'" if small else "'L-BFGS-B' or 'CG'"
+    yield f"method={methods}, which a large condition number slows far less"
+
+
+def _way_down(shape: Shape) -> str:
+    if not isinstance(shape.hessian, np.ndarray) or len(shape.hessian) > 6:
+        return ""
+    direction = np.linalg.eigh(shape.hessian)[1][:, 0]
+    direction = np.round(direction / direction[abs(direction).argmax()], 3) + 0.0
+    return f", along ({', '.join(f'{entry:g}' for entry in direction)})"
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.0f}" if 1e3 <= number < 1e6 else f"{number:.3g}"
+
+
+def _pace(rate: float) -> str:
+    if rate == 0:
+        return "0, the minimum was hit exactly"
+    if rate >= 1:
+        return f"{rate:.4g} an iteration, so no progress"
+    digits = 3 + max(0, int(-math.log10(1 - rate)))
+    return (
+        f"{rate:.{digits}g} an iteration, or {_rounded(-1 / math.log10(rate))} iterations a digit"
+    )
