@@ -130,14 +130,21 @@ def diagnose(
     kind = kind if success else "unfinished"
     kappa = shape.condition_number if shape else None
     observed = _observed_rate(result.get("history"))
-    predicted, source = None, ""
-    if shape and kappa:
-        predicted, source = _prediction(result, shape, scaling(x) if callable(scaling) else scaling)
-    advice = tuple(_advice(result, kind, shape))
+    # The ends of the spectrum as the method feels them.
+    felt = (shape.least, shape.largest) if shape and kappa else None
+    is_scaled = result.get("method") == "scaled-gradient"
+    if shape and felt and is_scaled:
+        scaling = scaling(x) if callable(scaling) else scaling
+        felt = None if scaling is None else shape.scaled_range(scaling)
+    predicted, source = _prediction(result, *felt) if felt else (None, "")
+    advice = tuple(_remedies(result, kind, shape))
+    if shape and felt and felt[1] > _ILL_CONDITIONED * felt[0]:
+        advice += tuple(_quicker_methods(result.get("method"), shape))
 
     lines = [str(result.get("message", "")), _verdict(kind, shape, free.size, x.size)]
     if shape and kappa:
-        lines.append(f"The condition number there is {_rounded(kappa)}.")
+        after = f", and {_rounded(felt[1] / felt[0])} after scaling" if felt and is_scaled else ""
+        lines.append(f"The condition number there is {_rounded(kappa)}{after}.")
     if observed is not None:
         lines.append(f"Observed rate of f - min f: {_pace(observed)}.")
     elif "history" not in result:
@@ -173,15 +180,11 @@ def _observed_rate(history: Any) -> float | None:
     return math.exp(min(2 * slope, 700))
 
 
-def _prediction(result: Any, shape: Shape, scaling: Any) -> tuple[float | None, str]:
+def _prediction(result: Any, least: float, largest: float) -> tuple[float | None, str]:
     """The local rate, and what it is the rate of."""
     method, step = result.get("method"), result.get("step")
-    ends: tuple[float, float] | None = (shape.least, shape.largest)
-    if method == "scaled-gradient":
-        ends = None if scaling is None else shape.scaled_range(scaling)
-    if ends is None or isinstance(step, Decreasing | BarzilaiBorwein):
+    if isinstance(step, Decreasing | BarzilaiBorwein):
         return None, ""
-    least, largest = ends
     if method in _GRADIENT_METHODS:
         if isinstance(step, Constant):
             return constant_step_rate(step.t, least, largest), "for this constant step"
@@ -198,7 +201,7 @@ def _prediction(result: Any, shape: Shape, scaling: Any) -> tuple[float | None, 
     return None, ""
 
 
-def _advice(result: Any, kind: str, shape: Shape | None) -> Iterator[str]:
+def _remedies(result: Any, kind: str, shape: Shape | None) -> Iterator[str]:
     method, step = result.get("method"), result.get("step")
     remedy = _REMEDIES.get(result.get("reason"))
     if shape and result["success"] and shape.signs[0] < 0:
@@ -209,16 +212,18 @@ def _advice(result: Any, kind: str, shape: Shape | None) -> Iterator[str]:
         if step.t * shape.largest >= 2:
             yield f"a constant step below 2/L = {2 / shape.largest:.4g}"
             remedy = _REMEDIES["diverged"]
-    elif remedy and isinstance(step, Decreasing):
+    elif result.get("reason") == "iteration-budget" and isinstance(step, Decreasing):
         yield "a line search such as step=cd.Backtracking(): decreasing steps fade too soon"
     if remedy:
         yield remedy
-    kappa = shape.condition_number if shape else None
-    if not (shape and kappa and kappa > _ILL_CONDITIONED and method in _FIRST_ORDER_METHODS):
+
+
+def _quicker_methods(method: str | None, shape: Shape) -> Iterator[str]:
+    if method not in _FIRST_ORDER_METHODS:
         return
     if method == "gradient" and (ends := shape.scaled_range("diagonal")):
         scaled = ends[1] / ends[0]
-        if scaled < kappa / 3:
+        if scaled < shape.largest / shape.least / 3:
             yield (
                 "method='scaled-gradient': diagonal scaling brings the condition number to "
                 f"{_rounded(scaled)}"

@@ -28,11 +28,11 @@ class Shape:
     @property
     def kind(self) -> str:
         kinds = {(1, 1): "minimum", (-1, -1): "maximum", (-1, 1): "saddle"}
-        return "minimum" if self.signs[0] > 0 else kinds.get(self.signs, "degenerate")
+        return kinds.get(self.signs, "degenerate")
 
     @property
     def condition_number(self) -> float | None:
-        return self.largest / self.least if self.signs[0] > 0 else None
+        return self.largest / self.least if self.kind == "minimum" else None
 
     def scaled_range(self, scaling: Any) -> tuple[float, float] | None:
         """The extreme eigenvalues of D H, for a positive definite H that is dense."""

@@ -78,7 +78,7 @@ def line_search(
     ax.plot(t, armijo, "--", color="C3", label=f"Armijo, {alpha:g}")
     if isinstance(step, Goldstein):
         lower = start + step.beta * slope * t
-        allowed &= phi >= lower
+        allowed &= (phi >= lower) & (t > 0)
         ax.plot(t, lower, "-.", color="C1", label=f"Goldstein, {step.beta:g}")
     elif isinstance(step, Wolfe):
         allowed &= abs(np.gradient(phi, t)) <= step.c2 * -slope

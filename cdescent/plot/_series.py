@@ -58,9 +58,9 @@ def draw_series(
     from matplotlib.ticker import MaxNLocator
 
     rows = outline(values) if rows is None else rows
-    # Matplotlib overflows on an axis that spans all floating-point numbers.
-    shown = np.where(values[rows] > 1e-150, np.minimum(values[rows], 1e150), 0.0)
-    shown[np.isnan(values[rows])] = np.nan
+    # Matplotlib's ticks overflow on an axis that spans more than this.
+    shown = np.where(values[rows] <= 1e100, values[rows], np.nan)
+    shown[shown < 1e-100] = 0
     style.setdefault("marker", "." if len(rows) <= FEW else "")
     ax.plot(k[rows], shown, linewidth=1.2, **style)
     if (shown > 0).any():
