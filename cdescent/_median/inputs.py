@@ -1,6 +1,6 @@
 """Conversion of points and weights."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,3 +37,26 @@ def require_usable_weights(weights: Array) -> None:
         )
     if not weights.any():
         raise ValueError("weights are all zero; at least one must be positive")
+
+
+def omits_missing(nan_policy: Any) -> bool:
+    if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
+        raise ValueError(f"nan_policy must be 'raise' or 'omit', not {nan_policy!r}")
+    return nan_policy == "omit"
+
+
+def reject(points: NDArray[Any], weights: Array | None, omit: bool, sphere: bool) -> NoReturn:
+    """Name what made the core refuse the data. Only then is it worth a pass to find out."""
+    if weights is not None:
+        require_usable_weights(weights)
+    faults = [(np.isinf(points), "points must be finite")]
+    if not omit:
+        faults.append((np.isnan(points), "points must not be NaN unless nan_policy='omit'"))
+    if sphere:
+        rule = "points must be (longitude, latitude) in degrees, with latitudes from -90 to 90"
+        faults.append((np.abs(points) > [np.inf, 90], rule))
+    for wrong, rule in faults:
+        if wrong.any():
+            row, column = np.unravel_index(wrong.argmax(), points.shape)
+            raise ValueError(f"{rule}, but points[{row}, {column}] is {points[row, column]}")
+    raise ValueError("no point with a positive weight is left once those with NaN are omitted")

@@ -1,0 +1,23 @@
+from _cdescent.median.cloud cimport Cloud, Probe
+
+
+cdef enum:
+    PAIRS = 6
+
+
+cdef class Curvature:
+    cdef Cloud cloud
+    cdef Py_ssize_t d, stored, newest
+    cdef double[::1] room
+    cdef double[PAIRS] curvatures
+
+    # Overwrites `step` with the move to the minimum of a local model. It leads downhill.
+    cdef void propose(self, const Probe* here, double* step) noexcept nogil
+    # Takes note of a move of this length along this unit vector.
+    cdef void learn(self, const Probe* before, const Probe* after, const double* direction,
+                    double length) noexcept nogil
+
+    cdef void leave_point(self, const Probe* here, double* step) noexcept nogil
+    cdef bint newton(self, const Probe* here, double* step) noexcept nogil
+    cdef void extrapolate(self, const Probe* here, double* step) noexcept nogil
+    cdef void divide_by_cone(self, const Probe* here, double* step) noexcept nogil

@@ -1,0 +1,118 @@
+"""Steps that allow for curvature: Newton's in few dimensions, secant extrapolation in many.
+
+The Hessian is S I - M, where S is the sum of w / r and M is the sum of (w / r) u u'. Weiszfeld's
+step, -g / S, leaves out M, and so crawls where M has an eigenvalue near S: next to a point, or
+among points that are nearly on a line.
+"""
+cimport cython
+from libc.math cimport INFINITY
+
+from _cdescent.arrays cimport new_array
+from _cdescent.dense cimport cholesky, cholesky_solve
+from _cdescent.median.sums cimport (
+    GRADIENT, NARROW, PULL, RESTING, STRONGEST, STRONGEST_ROW, coordinate,
+)
+from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
+# Curvature below this share of S is lost in the rounding of S I - M.
+cdef double FLATTEST = 1e-14
+
+
+@cython.final
+cdef class Curvature:
+    def __init__(self, Cloud cloud not None):
+        self.cloud = cloud
+        self.d = cloud.data.dimension
+        self.room = new_array(self.d * (self.d if self.d <= NARROW else 2 * PAIRS + 1))
+
+    cdef void propose(self, const Probe* here, double* step) noexcept nogil:
+        cdef const double* g = here.sums + GRADIENT
+        if here.sums[RESTING]:
+            self.leave_point(here, step)
+            return
+        if self.d > NARROW:
+            self.extrapolate(here, step)
+        elif not self.newton(here, step):
+            scale(self.d, 0, g, step)
+        if not -INFINITY < dot(self.d, g, step) < 0:
+            self.stored = 0
+            scale(self.d, -1 / here.sums[PULL], g, step)
+
+    cdef void leave_point(self, const Probe* here, double* step) noexcept nogil:
+        """Along the least subgradient: any other way out of a kink costs more at first order."""
+        cdef Py_ssize_t j, d = self.d
+        cdef const double* g = here.sums + GRADIENT
+        cdef const double* outer = g + d
+        cdef double curvature = here.sums[PULL]
+        scale(d, -1 / norm(d, g), g, step)
+        if d <= NARROW:
+            for j in range(d):
+                curvature -= step[j] * (2 * dot(j, outer + j * d, step)
+                                        + outer[j * d + j] * step[j])
+        scale(d, here.steepness / max(curvature, FLATTEST * here.sums[PULL]), step, step)
+
+    cdef bint newton(self, const Probe* here, double* step) noexcept nogil:
+        cdef Py_ssize_t j, d = self.d
+        cdef double* matrix = &self.room[0]
+        cdef double factor = -1 / here.sums[PULL]
+        scale(d * d, factor, here.sums + GRADIENT + d, matrix)
+        for j in range(d):
+            matrix[j * d + j] += 1 + FLATTEST
+        if not cholesky(d, matrix):
+            return False
+        scale(d, factor, here.sums + GRADIENT, step)
+        cholesky_solve(d, matrix, step)
+        return True
+
+    cdef void extrapolate(self, const Probe* here, double* step) noexcept nogil:
+        """Corrects Weiszfeld's step by the latest secants (Nocedal's two-loop recursion)."""
+        cdef Py_ssize_t age, k, d = self.d
+        cdef double[PAIRS] shares
+        cdef double* move
+        scale(d, -1, here.sums + GRADIENT, step)
+        for age in range(self.stored):
+            k = (self.newest + PAIRS - age) % PAIRS
+            move = &self.room[2 * k * d]
+            shares[k] = dot(d, move, step) / self.curvatures[k]
+            add_scaled(d, step, -shares[k], move + d, step)
+        self.divide_by_cone(here, step)
+        for age in range(self.stored - 1, -1, -1):
+            k = (self.newest + PAIRS - age) % PAIRS
+            move = &self.room[2 * k * d]
+            add_scaled(d, step, shares[k] - dot(d, move + d, step) / self.curvatures[k], move, step)
+
+    cdef void divide_by_cone(self, const Probe* here, double* step) noexcept nogil:
+        """Solves with S I less the term of M that belongs to the strongest point."""
+        cdef Py_ssize_t j, d = self.d, row = <Py_ssize_t>here.sums[STRONGEST_ROW]
+        cdef double* u = &self.room[2 * PAIRS * d]
+        cdef double share = here.sums[STRONGEST] / here.sums[PULL]
+        if share > 0.1:
+            for j in range(d):
+                u[j] = here.at[j] - self.cloud.data.scale * coordinate(&self.cloud.data, row, j)
+                u[j] += here.shift[j]
+            scale(d, 1 / norm(d, u), u, u)
+            add_scaled(d, step, dot(d, u, step) * share / max(1 - share, FLATTEST), u, step)
+        scale(d, 1 / here.sums[PULL], step, step)
+
+    cdef void learn(self, const Probe* before, const Probe* after, const double* direction,
+                    double length) noexcept nogil:
+        cdef Py_ssize_t d = self.d
+        cdef double* move
+        if d <= NARROW:
+            return
+        # Secants go stale when S changes much, and mean nothing across a kink.
+        if not 0.5 < after.sums[PULL] / before.sums[PULL] < 2:
+            self.stored = 0
+        if before.sums[RESTING] or after.sums[RESTING]:
+            self.stored = 0
+            return
+        self.newest = (self.newest + 1) % PAIRS
+        move = &self.room[2 * self.newest * d]
+        scale(d, 1, direction, move)
+        add_scaled(d, after.sums + GRADIENT, -1, before.sums + GRADIENT, move + d)
+        scale(d, 1 / length, move + d, move + d)
+        self.curvatures[self.newest] = dot(d, move, move + d)
+        if self.curvatures[self.newest] > 0:
+            self.stored = min(self.stored + 1, <Py_ssize_t>PAIRS)
+        else:
+            self.stored = 0
