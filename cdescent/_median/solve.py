@@ -37,7 +37,7 @@ WORDING = {
     "not-finite": "Not finite: x is the median, but the sum of distances overflows. Use smaller "
     "units or weights.",
     "local-only": "No guarantee: the points are too spread out over the sphere to prove that x, "
-    "the best local minimum found, is the global one.",
+    "a local minimum, is the global one.",
 }
 
 

@@ -1,6 +1,5 @@
 /* The fused pass: value, gradient and, in few dimensions, Hessian of the sum of w |x - a|.
- * Rows go four at a time, so that one square root and one division serve four points.
- * Multiplying by a scale is exact, so the fused multiply-adds round alike on every path. */
+ * Rows go four at a time, so that one square root and one division serve four points. */
 #include "median/sums.h"
 
 #ifndef CD_UNROLL
@@ -11,6 +10,9 @@
 #else
 #define CD_UNROLL
 #endif
+/* A loop of at most NARROW turns, in a form that unrolls whole, so that its arrays can live in
+ * registers even where the count is not a constant. */
+#define EACH(j, count) CD_UNROLL for (int j = 0; j < NARROW; j++) if (j < (count))
 #endif
 
 typedef struct {
@@ -19,7 +21,30 @@ typedef struct {
 
 static CD_ALWAYS_INLINE void KERNEL(open_tally)(KERNEL(Tally) *tally, ptrdiff_t first) {
     tally->value = tally->pull = tally->strongest = tally->strongest_row = lanes_splat(0);
-    tally->row = lanes_add(lanes_splat((double)(first - LANES)), lanes_set(0, 1, 2, 3));
+    tally->row = lanes_add(lanes_splat((double)first), lanes_set(0, 1, 2, 3));
+}
+
+/* Count four rows, and return their w / r. A survey takes no root and has no use for the strongest
+ * pull: it keeps the largest square in its place. */
+static CD_ALWAYS_INLINE lanes KERNEL(count_rows)(KERNEL(Tally) *tally, Order order, lanes w,
+                                                 lanes square, lanes *inverse) {
+    if (order == SURVEY) {
+        tally->pull = lanes_add(tally->pull, w);
+        tally->strongest = lanes_max(lanes_and(lanes_less(lanes_splat(0), w), square),
+                                     tally->strongest);
+        return w;
+    }
+    const lanes r = lanes_sqrt(square);
+    *inverse = lanes_div(lanes_splat(1), r);
+    const lanes pull = lanes_mul(w, *inverse);
+    tally->value = lanes_fma(w, r, tally->value);
+    tally->pull = lanes_add(tally->pull, pull);
+    /* Rows only grow, so the maximum keeps the latest row that set a record. */
+    tally->strongest_row = lanes_max(lanes_and(lanes_less(tally->strongest, pull), tally->row),
+                                     tally->strongest_row);
+    tally->strongest = lanes_max(pull, tally->strongest);
+    tally->row = lanes_add(tally->row, lanes_splat(LANES));
+    return pull;
 }
 
 static CD_ALWAYS_INLINE void KERNEL(close_tally)(const KERNEL(Tally) *tally, Order order,
@@ -41,31 +66,8 @@ static CD_ALWAYS_INLINE lanes KERNEL(ordinary)(lanes square) {
                      lanes_less(square, lanes_splat(GREATEST_SQUARE)));
 }
 
-/* Count four rows. Returns w / r and sets `inverse` to 1 / r. A survey has no use for the
- * strongest pull, and keeps the largest square in its place. */
-static CD_ALWAYS_INLINE lanes KERNEL(count_rows)(KERNEL(Tally) *tally, Order order, lanes square,
-                                                 lanes w, lanes *inverse) {
-    lanes pull = w, rank;
-    if (order == SURVEY) {
-        *inverse = lanes_splat(1);
-        rank = lanes_and(lanes_less(lanes_splat(0), w), square);
-    } else {
-        const lanes r = lanes_sqrt(square);
-        *inverse = lanes_div(lanes_splat(1), r);
-        rank = pull = lanes_mul(w, *inverse);
-        tally->value = lanes_add(tally->value, lanes_mul(w, r));
-    }
-    tally->pull = lanes_add(tally->pull, pull);
-    tally->row = lanes_add(tally->row, lanes_splat(LANES));
-    /* Rows only grow, so the maximum keeps the latest row that set a record. */
-    tally->strongest_row = lanes_max(lanes_and(lanes_less(tally->strongest, rank), tally->row),
-                                     tally->strongest_row);
-    tally->strongest = lanes_max(rank, tally->strongest);
-    return pull;
-}
-
 static CD_ALWAYS_INLINE lanes KERNEL(weights)(const Points *p, ptrdiff_t i, ptrdiff_t end) {
-    if (i + LANES > end)
+    if (end - i < LANES)
         return lanes_set(cd_weight(p, i), i + 1 < end ? cd_weight(p, i + 1) : 0,
                          i + 2 < end ? cd_weight(p, i + 2) : 0, 0);
     if (!p->weights)
@@ -80,84 +82,101 @@ static void KERNEL(add_rare_rows)(const Points *p, const Query *q, ptrdiff_t i, 
             cd_add_rare_row(p, q, i + k, sums);
 }
 
-/* Few dimensions: each lane holds one point. `d` is a constant where this is inlined. */
+/* Coordinate j of four rows of a narrow array. Lanes past the end repeat a row. */
+static CD_ALWAYS_INLINE lanes KERNEL(column)(const Points *p, ptrdiff_t i, ptrdiff_t end, int j) {
+    const ptrdiff_t last = i + LANES <= end ? i + 3 : end - 1;
+    return lanes_set(cd_coordinate(p, i, j), cd_coordinate(p, i + 1 < last ? i + 1 : last, j),
+                     cd_coordinate(p, i + 2 < last ? i + 2 : last, j), cd_coordinate(p, last, j));
+}
+
+/* Four rows of a narrow array, one coordinate a vector. */
+static CD_ALWAYS_INLINE void KERNEL(transpose)(const Points *p, const int d, ptrdiff_t i,
+                                               ptrdiff_t end, lanes *out) {
+    if (end - i < LANES) {
+        EACH(j, d)
+            out[j] = KERNEL(column)(p, i, end, j);
+    } else if (p->single) {
+        const float *a = (const float *)p->points + i * d;
+        EACH(j, d)
+            out[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
+    } else {
+        const double *a = (const double *)p->points + i * d;
+        EACH(j, d) {
+            if (j % 2 == 0 && j + 1 < d) {
+                const lanes even = lanes_set(a[j], a[j + 1], a[2 * d + j], a[2 * d + j + 1]);
+                const lanes odd = lanes_set(a[d + j], a[d + j + 1], a[3 * d + j], a[3 * d + j + 1]);
+                out[j] = lanes_evens(even, odd);
+                out[j + 1] = lanes_odds(even, odd);
+            } else if (j % 2 == 0) {
+                out[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
+            }
+        }
+    }
+}
+
+/* Few dimensions: each lane holds one point. */
 static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q, const int d,
                                             ptrdiff_t first, ptrdiff_t end, double *sums) {
-    const Points p = *source;
+    Points p = *source;
+    p.dimension = d;
     const Order order = q->order;
-    const double *const at = q->at, *const shift = q->shift;
-    const lanes zero = lanes_splat(0), minus_scale = lanes_splat(-p.scale);
-    lanes gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
-    unsigned char ordinary[CHUNK_ROWS / LANES];
-    int all_ordinary = 15;
+    const double *const shift = q->shift;
+    const lanes zero = lanes_splat(0), one = lanes_splat(1), minus_scale = lanes_splat(-p.scale);
+    lanes at[NARROW], gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
+    struct { int row, kept; } rare[CHUNK_ROWS / LANES];
+    int rare_count = 0;
     KERNEL(Tally) tally;
     KERNEL(open_tally)(&tally, first);
-    CD_UNROLL for (int j = 0; j < NARROW; j++) {
+    EACH(j, NARROW) {
+        at[j] = j < d ? lanes_splat(q->at[j]) : zero;
         gradient[j] = offset[j] = zero;
-        CD_UNROLL for (int k = 0; k <= j; k++)
+        EACH(k, j + 1)
             outer[j * (j + 1) / 2 + k] = zero;
     }
     for (ptrdiff_t i = first; i < end; i += LANES) {
-        lanes square = zero, inverse, w = KERNEL(weights)(&p, i, end);
-        if (i + LANES > end) {
-            /* Lanes past the end repeat a row, with no weight. */
-            const ptrdiff_t second = i + 1 < end ? i + 1 : i;
-            CD_UNROLL for (int j = 0; j < d; j++) {
-                const double last = cd_coordinate(&p, end - 1, j);
-                offset[j] = lanes_set(cd_coordinate(&p, i, j), cd_coordinate(&p, second, j),
-                                      last, last);
-            }
-        } else if (p.single) {
-            const float *a = (const float *)p.points + i * d;
-            CD_UNROLL for (int j = 0; j < d; j++)
-                offset[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
-        } else {
-            const double *a = (const double *)p.points + i * d;
-            CD_UNROLL for (int j = 0; j < d; j++)
-                offset[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
-        }
-        CD_UNROLL for (int j = 0; j < d; j++) {
-            offset[j] = lanes_fma(offset[j], minus_scale, lanes_splat(at[j]));
+        lanes square = zero, inverse = one, w = KERNEL(weights)(&p, i, end);
+        KERNEL(transpose)(&p, d, i, end, offset);
+        EACH(j, d) {
+            offset[j] = lanes_fma(offset[j], minus_scale, at[j]);
             if (shift)
                 offset[j] = lanes_add(offset[j], lanes_splat(shift[j]));
-            const lanes part = lanes_mul(offset[j], offset[j]);
-            square = j ? lanes_add(square, part) : part;
+            square = lanes_fma(offset[j], offset[j], square);
         }
-        /* Rare rows wait until the loop is over: a call here would spill every register. */
         const lanes keep = KERNEL(ordinary)(square);
         const int kept = lanes_mask_bits(keep);
-        ordinary[(size_t)(i - first) / LANES] = (unsigned char)kept;
         if (kept != 15) {
-            all_ordinary = 0;
+            rare[rare_count].row = (int)(i - first);
+            rare[rare_count++].kept = kept;
             w = lanes_and(keep, w);
-            square = lanes_select(keep, square, lanes_splat(1));
-            CD_UNROLL for (int j = 0; j < d; j++)
+            square = lanes_select(keep, square, one);
+            EACH(j, d)
                 offset[j] = lanes_and(keep, offset[j]);
         }
-        const lanes pull = KERNEL(count_rows)(&tally, order, square, w, &inverse);
-        CD_UNROLL for (int j = 0; j < d; j++)
-            gradient[j] = lanes_add(gradient[j], lanes_mul(pull, offset[j]));
+        const lanes pull = KERNEL(count_rows)(&tally, order, w, square, &inverse);
+        EACH(j, d)
+            gradient[j] = lanes_fma(pull, offset[j], gradient[j]);
         if (order == SECOND_ORDER) {
-            CD_UNROLL for (int j = 0; j < d; j++) {
+            EACH(j, d) {
                 offset[j] = lanes_mul(offset[j], inverse);
                 const lanes factor = lanes_mul(pull, offset[j]);
-                CD_UNROLL for (int k = 0; k <= j; k++) {
+                EACH(k, j + 1) {
                     lanes *entry = &outer[j * (j + 1) / 2 + k];
-                    *entry = lanes_add(*entry, lanes_mul(factor, offset[k]));
+                    *entry = lanes_fma(factor, offset[k], *entry);
                 }
             }
         }
     }
     KERNEL(close_tally)(&tally, order, sums);
-    CD_UNROLL for (int j = 0; j < d; j++) {
+    EACH(j, d) {
         sums[GRADIENT + j] = lanes_sum(gradient[j]);
         if (order == SECOND_ORDER) {
-            CD_UNROLL for (int k = 0; k <= j; k++)
+            EACH(k, j + 1)
                 sums[GRADIENT + d + j * d + k] = lanes_sum(outer[j * (j + 1) / 2 + k]);
         }
     }
-    for (ptrdiff_t i = first; i < end && !all_ordinary; i += LANES)
-        KERNEL(add_rare_rows)(source, q, i, end, ordinary[(i - first) / LANES], sums);
+    /* Rare rows have waited, because a call in the loop would spill every register. */
+    for (int k = 0; k < rare_count; k++)
+        KERNEL(add_rare_rows)(source, q, first + rare[k].row, end, rare[k].kept, sums);
 }
 
 /* Coordinates j to j + 3 of x - a. */
@@ -184,17 +203,17 @@ static CD_ALWAYS_INLINE void KERNEL(wide)(const Points *source, const Query *que
         ptrdiff_t row[LANES];
         lanes part[LANES], inverse, w = KERNEL(weights)(&p, i, end);
         double squares[LANES], pull[LANES];
-        CD_UNROLL for (int k = 0; k < LANES; k++) {
+        EACH(k, LANES) {
             row[k] = i + k < end ? i + k : i;
             part[k] = lanes_splat(0);
         }
         for (ptrdiff_t j = 0; j < whole; j += LANES) {
-            CD_UNROLL for (int k = 0; k < LANES; k++) {
+            EACH(k, LANES) {
                 const lanes offset = KERNEL(offsets)(&p, &q, single, row[k], j);
-                part[k] = lanes_add(part[k], lanes_mul(offset, offset));
+                part[k] = lanes_fma(offset, offset, part[k]);
             }
         }
-        CD_UNROLL for (int k = 0; k < LANES; k++) {
+        EACH(k, LANES) {
             squares[k] = lanes_sum(part[k]);
             for (ptrdiff_t j = whole; j < d; j++)
                 squares[k] += cd_offset(&p, &q, row[k], j) * cd_offset(&p, &q, row[k], j);
@@ -208,14 +227,14 @@ static CD_ALWAYS_INLINE void KERNEL(wide)(const Points *source, const Query *que
             square = lanes_select(keep, square, lanes_splat(1));
             /* An ordinary row stands in for the rare ones, since 0 times NaN is not 0. */
             const ptrdiff_t spare = kept & 1 ? row[0] : kept & 2 ? row[1] : row[kept & 4 ? 2 : 3];
-            CD_UNROLL for (int k = 0; k < LANES; k++)
+            EACH(k, LANES)
                 row[k] = kept >> k & 1 ? row[k] : spare;
         }
-        lanes_store(pull, KERNEL(count_rows)(&tally, q.order, square, w, &inverse));
+        lanes_store(pull, KERNEL(count_rows)(&tally, q.order, w, square, &inverse));
         if (!kept)
             continue;
         for (ptrdiff_t j = 0; j < whole; j += LANES) {
-            CD_UNROLL for (int k = 0; k < LANES; k++)
+            EACH(k, LANES)
                 part[k] = lanes_mul(lanes_splat(pull[k]),
                                     KERNEL(offsets)(&p, &q, single, row[k], j));
             const lanes all = lanes_add(lanes_add(part[0], part[1]), lanes_add(part[2], part[3]));

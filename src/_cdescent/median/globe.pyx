@@ -16,6 +16,9 @@ from _cdescent.median.sums cimport (
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
 
 cdef double DEGREE = M_PI / 180
+# A quarter circle, less a margin for rounding.
+cdef double QUARTER = M_PI / 2 * (1 - 1e-6)
+cdef Py_ssize_t CAP_ATTEMPTS = 64
 # Unit vectors cannot tell places apart that are nearer than this, in radians.
 cdef double SAME_PLACE = 1e-30
 
@@ -117,16 +120,37 @@ cdef class Globe(Cloud):
             scale(3, 1 / length, probe.at, probe.at)
 
     cdef bint is_convex_around(self, const Probe* probe) noexcept nogil:
-        """The distance to a point is convex within a quarter circle of it.
+        """The distance to a point is convex on the hemisphere around it, so it is enough that x
+        and a minimum both lie within a quarter circle of every point.
 
-        A minimum is within 2 f / W of x by the triangle inequality. It is also within any cap
-        smaller than a hemisphere that holds the points: a mirror image in the cap's tangent
-        circle would be nearer to all of them. And a point with half the weight is always optimal.
+        A minimum is within 2 f / W of x by the triangle inequality. It is also inside any cap,
+        smaller than a hemisphere, that holds the points: from outside, the mirror image in a great
+        circle that touches the cap is nearer to them all. A point with half the weight is optimal
+        by the triangle inequality alone.
         """
         cdef double farthest = probe.sums[FARTHEST]
-        cdef double reach = min(farthest, 2 * probe.sums[VALUE] / self.total_weight)
-        return (farthest + reach < M_PI / 2 * (1 - 1e-9)
-                or 2 * probe.sums[RESTING] >= self.total_weight)
+        if 2 * probe.sums[RESTING] >= self.total_weight:
+            return True
+        return farthest < QUARTER and (
+            farthest + 2 * probe.sums[VALUE] / self.total_weight < QUARTER
+            or self.fits_in_cap(probe.at, QUARTER / 2))
+
+    cdef bint fits_in_cap(self, const double* start, double radius) noexcept nogil:
+        """Looks for a centre by moving ever less towards the farthest point (Badoiu-Clarkson)."""
+        cdef double[3] centre
+        cdef Py_ssize_t attempt, row, farthest = 0
+        cdef double cosine, least
+        scale(3, 1, start, centre)
+        for attempt in range(CAP_ATTEMPTS):
+            least = 2
+            for row in range(self.data.count):
+                cosine = dot(3, centre, &self.vectors[3 * row])
+                if cosine < least and weight(&self.data, row) > 0:
+                    least, farthest = cosine, row
+            if least > cos(radius) * norm(3, centre):
+                return True
+            add_scaled(3, centre, 1, &self.vectors[3 * farthest], centre)
+        return False
 
     cdef void export(self, const Probe* probe, double* x) noexcept nogil:
         if probe.sums[RESTING]:

@@ -18,8 +18,8 @@ from _cdescent.median.cloud cimport Probe
 from _cdescent.median.collinear cimport place_if_collinear
 from _cdescent.median.sums cimport VALUE
 from _cdescent.stop cimport (
-    BAD_DATA, CALLBACK, ITERATION_BUDGET, NOT_FINITE, ROUNDING_LIMIT, RUNNING, SMALL_GAP, STALLED,
-    stop_tuple, stop_with,
+    BAD_DATA, CALLBACK, ITERATION_BUDGET, LOCAL_ONLY, NOT_FINITE, ROUNDING_LIMIT, RUNNING,
+    SMALL_GAP, STALLED, stop_tuple, stop_with,
 )
 
 # The bound's allowance, in units of `rounding`: two for G, one for each of the two values that
@@ -120,7 +120,7 @@ cdef class MedianSolver:
         elif not isfinite(self.fun):
             stop_with(&self.stop, NOT_FINITE, self.fun, 0)
         elif not convex:
-            stop_with(&self.stop, STALLED, self.gap, 0)
+            stop_with(&self.stop, LOCAL_ONLY, self.gap, 0)
         else:
             stop_with(&self.stop, ROUNDING_LIMIT if gap > self.tolerance * value else SMALL_GAP,
                       self.gap, self.tolerance * self.fun if self.fun else 0)
