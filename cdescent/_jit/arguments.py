@@ -1,6 +1,6 @@
-"""The split of a call's extra arguments into numbers, which a tape takes as inputs, and the rest."""
+"""A call's extra arguments: the numbers, which a tape takes as inputs, and the rest."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ def flatten(args: Sequence[Any], kwargs: Mapping[str, Any]) -> tuple[list[Any], 
     Leaf k is args[k]. Then come the values of kwargs, and the items of any tuples and dicts.
     """
     leaves = [*args, *kwargs.values()]
-    descriptions: list[tuple[Hashable, ...]] = []
+    descriptions: list[tuple[Any, ...]] = []
     for leaf in leaves:
         kind = type(leaf)
         if kind is np.ndarray or kind is np.memmap or isinstance(leaf, np.number):

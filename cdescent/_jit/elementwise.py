@@ -4,6 +4,7 @@ The core has kernels for the names in ELEMENTWISE. For the others it calls the u
 loop, which needs no GIL and gives NumPy's or SciPy's result at their speed.
 """
 
+import functools
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +24,7 @@ def find_ufunc(name: str) -> Any:
     return getattr(np, name, None) or getattr(sys.modules.get("scipy.special"), name, None)
 
 
+@functools.lru_cache(maxsize=256)
 def is_supported(ufunc: np.ufunc) -> bool:
     rule = RULES.get(ufunc.__name__)
     if rule is None or find_ufunc(ufunc.__name__) is not ufunc:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from cdescent._jit import elementwise, linear
-from cdescent._jit.graph import Graph
+from cdescent._jit.graph import VARIABLE, Graph
 from cdescent._jit.traced import (
     BOOLEAN,
     FLOAT,
@@ -134,9 +134,9 @@ handles(np.ones_like)(lambda a, dtype=None, *, shape=None: full_like(a, 1, dtype
 def where(condition: Traced, x: Traced, y: Traced) -> Traced:
     dtype = np.result_type(x.dtype, y.dtype)
     # A Python number takes on the type of a narrow array, which lift() does not record.
-    for side in x, y:
-        if side.dtype.kind == "f":
-            require_exact(side.dtype, side)
+    for side, other in (x, y), (y, x):
+        if not other.shape and not other.node.sources & VARIABLE:
+            require_exact(side.dtype if side.dtype != INTEGER else FLOAT, side)
     nodes, shape = broadcast(condition if condition.dtype == BOOLEAN else condition != 0, x, y)
     return Traced(elementwise.where(*nodes), shape, dtype)
 

@@ -99,6 +99,12 @@ class Graph:
         # Node 0, so that the zeros which NumPy pads an array of element numbers with mean zero.
         self.zero = self.node(0.0)
 
+    def clear(self) -> None:
+        """Free the constants now; nodes and graph form cycles, which are collected late."""
+        self.nodes.clear()
+        self.known.clear()
+        self.refusal = None
+
     def add(
         self, operation: Operation, operands: tuple[Node, ...], size: int, detail: Any = None
     ) -> Node:
@@ -151,7 +157,8 @@ class Graph:
             if self.refusal is None:
                 frames = reversed(list(traceback.walk_tb(error.__traceback__)))
                 problem = f"on traced arrays, the function raised {type(error).__name__}: {error}"
-                raise explain(problem, "Keep to what jit supports", frames) from error
+                way_out = "Keep to what jit supports, on arrays built by np.stack, not np.array"
+                raise explain(problem, way_out, frames) from error
         finally:
             self.recording = False
         if self.refusal is not None:

@@ -28,7 +28,7 @@ HEAP_TYPE = 1 << 9
 
 UNCHANGING = {type(None), type(...), bool, int, float, complex, str, bytes, range, object, Traced}
 UNCHANGING |= {kind for kind in np.sctypeDict.values() if kind is not np.void}
-UNCHANGING |= {type(np.r_), type(np.s_), type(np.c_), types.MemberDescriptorType}
+UNCHANGING |= {type(NotImplemented), type(np.r_), type(np.s_), type(np.c_), types.MemberDescriptorType}
 UNCHANGING |= {type(collections.namedtuple("Sample", "field").field)}  # type: ignore[attr-defined]
 # Types whose instances hold nothing but what visit() reads from them.
 TRANSPARENT = {object, tuple, list, dict, set, frozenset, types.SimpleNamespace, functools.partial}
@@ -80,9 +80,10 @@ class Snapshot:
         self.containers: list[tuple[Any, tuple[Any, ...]]] = []
         self.arrays: list[tuple[np.ndarray, tuple[Any, ...]]] = []
         # Holding the objects keeps their identities from being reused.
+        self.roots = list(roots)
         self.seen: dict[int, Any] = {}
         try:
-            Search(self).run(roots)
+            Search(self).run(self.roots)
             self.complete = True
         except Hidden:
             self.complete = False

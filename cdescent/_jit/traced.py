@@ -22,6 +22,7 @@ FLOAT, INTEGER, BOOLEAN = np.dtype(np.float64), np.dtype(np.int64), np.dtype(boo
 # An element number is (node number << SHIFT) + position in the node.
 SHIFT = 32
 POSITION = (1 << SHIFT) - 1
+NUMBERS = (int, float, np.generic)
 Shape = tuple[int, ...]
 
 # What stands in for NumPy's functions, and for (ufunc, method). functions.py fills it.
@@ -322,7 +323,7 @@ def lift(graph: Graph, value: Any) -> Traced:
         )
     if type(value) is float or type(value) is int:
         return Traced(graph.node(float(value)), (), FLOAT if type(value) is float else INTEGER)
-    if isinstance(value, list | tuple) and not all(type(item) in (int, float) for item in value):
+    if isinstance(value, list | tuple) and not all(isinstance(item, NUMBERS) for item in value):
         items = [lift(graph, item) for item in value]
         dtype = np.result_type(*{item.dtype for item in items})
         return Traced.of(graph, np.array([item.elements for item in items]), dtype)
@@ -372,12 +373,28 @@ def require_exact(dtype: np.dtype, *operands: Traced) -> None:
                 raise refuse_dtype(operand.dtype, *operands)
 
 
+def float_scalars(graph: Graph, values: tuple[Any, ...]) -> list[Node] | None:
+    """The operands' nodes in the case that long Python loops consist of, else None."""
+    nodes = []
+    for value in values:
+        kind = type(value)
+        if kind is Traced and value.dtype is FLOAT and not value.shape:
+            nodes.append(lift(graph, value).node)
+        elif kind is float or kind is int:
+            nodes.append(graph.node(value))
+        else:
+            return None
+    return nodes
+
+
 def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
     name = ufunc.__name__
     if ufunc is np.matmul:
         return HANDLERS[ufunc](graph, *values)
     if not is_supported(ufunc):
         raise refuse_call(graph, name, values)
+    if name not in BITWISE and (scalars := float_scalars(graph, values)):
+        return Traced(RULES[name](*scalars), (), BOOLEAN if name in PREDICATES else FLOAT)
     operands = [lift(graph, value) for value in values]
     types = {a.dtype for a, value in zip(operands, values, strict=True) if type(value) is not int}
     if types == {FLOAT} and name not in BITWISE:
@@ -391,7 +408,10 @@ def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
         require_exact(dtype, *operands)
         if dtype != BOOLEAN and name in BITWISE:
             raise refuse_call(graph, f"{name} of integers", operands)
-        if dtype == BOOLEAN and name == "add":
-            name = "maximum"
+        if dtype == BOOLEAN and name in ("add", "invert"):
+            # Python's truth values, which scalar arguments may give, act as integers here.
+            if not sources_of(operands) & VARIABLE and not any(a.shape for a in operands):
+                raise refuse_call(graph, f"{name} of these truth values", operands)
+            name = "maximum" if name == "add" else name
     nodes, shape = broadcast(*operands)
     return Traced(RULES[name](*nodes), shape, dtype)

@@ -1,5 +1,6 @@
 """From a function and its arguments to a tape that has been checked against it."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -42,34 +43,58 @@ class Trace:
         leaves: list[Any],
         descriptions: Sequence[Any],
     ) -> None:
+        self._graph = Graph()
         self.n, self.scalar = x0.size, scalar
         self._lock = threading.Lock()
         self._second_order: Tape | None = None
-        plain = [read_only(leaf) for leaf in leaves]
-        numbers = {k for k, description in enumerate(descriptions) if description[0] == NUMBER}
+        kinds = [description[0] for description in descriptions]
+        numbers = {k for k, kind in enumerate(kinds) if kind == NUMBER}
         inputs = numbers.copy()
         first_error = None
-        with np.errstate(all="ignore"):
-            while True:
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    self._attempt(call, x0, leaves, descriptions, inputs)
+                break
+            except TraceError as error:
+                blamed = self._graph.blamed
+                if blamed & VARIABLE:
+                    raise
+                first_error = first_error or error
+                if not inputs:
+                    raise first_error from first_error.__cause__
+                inputs -= {k for k in inputs if blamed & FIRST_INPUT << k} or inputs
+                self._graph.clear()
                 self._graph = Graph()
-                try:
-                    self._record(call, plain, descriptions, inputs)
-                    self.tape = self._assemble()
-                    self._check(lambda x: call(x, rebuild(plain, descriptions)), x0, leaves)
-                    break
-                except TraceError as error:
-                    blamed = self._graph.blamed
-                    if blamed & VARIABLE:
-                        raise
-                    first_error = first_error or error
-                    if not inputs:
-                        raise first_error from first_error.__cause__
-                    inputs -= {k for k in inputs if blamed & FIRST_INPUT << k} or inputs
+        if not scalar:
+            self._graph.clear()
         self._pinned = [(k, fingerprint(np.asarray(leaves[k]))) for k in numbers - inputs]
-        others = [
-            leaf for leaf, about in zip(leaves, descriptions, strict=True) if about[0] == OTHER
-        ]
+        others = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind == OTHER]
         self.snapshot = Snapshot([function, *others])
+
+    def __del__(self) -> None:
+        self._graph.clear()
+
+    def _attempt(
+        self,
+        call: Call,
+        x0: Array,
+        leaves: list[Any],
+        descriptions: Sequence[Any],
+        inputs: set[int],
+    ) -> None:
+        plain = [read_only(leaf) for leaf in leaves]
+        # The graph makes each distinct node once, so a pure function ends at the same one again.
+        result, again = (self._record(call, plain, descriptions, inputs) for _ in range(2))
+        if again is not result:
+            self._graph.blamed = VARIABLE
+            raise TraceError(
+                "the function does not compute the same thing each time, so it draws random "
+                "numbers or keeps state.\nMove that out of it, or pass the function without jit."
+            )
+        self.m = result.size
+        self.tape = self._assemble(result)
+        self._check(lambda x: call(x, rebuild(plain, descriptions)), x0, leaves)
 
     def holds_for(self, leaves: list[Any]) -> bool:
         for k, then in self._pinned:
@@ -83,19 +108,18 @@ class Trace:
 
     def _record(
         self, call: Call, leaves: list[Any], descriptions: Sequence[Any], inputs: set[int]
-    ) -> None:
+    ) -> Node:
         graph = self._graph
         self._inputs: list[Node | None] = [None] * len(leaves)
         leaves = leaves.copy()
         for k in sorted(inputs):
             shape, dtype = descriptions[k][1:3]
-            node = self._inputs[k] = graph.argument(np.size(leaves[k]), FIRST_INPUT << k)
+            node = self._inputs[k] = graph.argument(math.prod(shape), FIRST_INPUT << k)
             leaves[k] = Traced(node, shape, dtype.newbyteorder("="))
             leaves[k].writeable = False
         x = Traced(take(self._vector(VARIABLE), range(self.n)), (self.n,))
         arguments = rebuild(leaves, descriptions)
-        self._result: Node = graph.record(lambda: self._output(call(x, arguments)))
-        self.m = self._result.size
+        return graph.record(lambda: self._output(call(x, arguments)))
 
     def _output(self, value: Any) -> Node:
         graph = self._graph
@@ -112,8 +136,8 @@ class Trace:
     def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
         return assemble(self.n, self._vector(VARIABLE), direction, self._inputs, programs)
 
-    def _assemble(self) -> Tape:
-        result, variable = self._result, self._vector(VARIABLE)
+    def _assemble(self, result: Node) -> Tape:
+        variable = self._vector(VARIABLE)
         if self.scalar:
             gradient = derivatives.gradient(result, variable)
             self._gradient = take(gradient, range(self.n))
@@ -159,15 +183,8 @@ class Trace:
         # Multiples of the golden ratio make shifts that are all different.
         shares = 0.05 + 0.1 * (np.arange(1, 2 * self.n + 1) * 0.618034 % 1)
         up, down = shares.reshape(2, self.n) * np.where(x0, x0, 1)
-        points = [x0, x0 + up, x0 - down]
-        expected = [in_python(x) for x in points]
-        if not np.array_equal(in_python(points[1]), expected[1], equal_nan=True):
-            raise TraceError(
-                "the function gives different values at the same point, so it draws random "
-                "numbers or keeps state.\nMove that out of it, or pass the function without jit."
-            )
-        for x, wanted in zip(points, expected, strict=True):
-            got = on_tape(x)
+        for x in x0, x0 + up, x0 - down:
+            got, wanted = on_tape(x), in_python(x)
             if got.shape == wanted.shape and (
                 agree(got, wanted, 0) or agree(got, wanted, rounding_noise(on_tape, x, got))
             ):

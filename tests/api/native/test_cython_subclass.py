@@ -1,0 +1,77 @@
+"""Builds the example of docs/native.md against the installed .pxd files."""
+
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from scipy import LowLevelCallable
+
+import _cdescent
+import cdescent as cd
+
+PAGE = Path(__file__).parents[3] / "docs" / "native.md"
+MORE = """
+cdef class ValueOnly(NativeObjective):
+    cdef double value(self, Py_ssize_t n, const double* x) except? -1 nogil:
+        return (x[0] - 3) * (x[0] - 3) - 1
+
+cdef class Empty(NativeObjective):
+    pass
+
+cdef api double parabola(Py_ssize_t n, const double* x) noexcept nogil:
+    return (x[0] - 4) * (x[0] - 4)
+"""
+BUILD = """
+import sys
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+modules = cythonize([Extension("example", ["example.pyx"])], include_path=sys.argv[1:], quiet=True)
+setup(ext_modules=modules, script_args=["-q", "build_ext", "--inplace"])
+"""
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    pytest.importorskip("Cython")
+    pytest.importorskip("setuptools")
+    folder = tmp_path_factory.mktemp("example")
+    source = re.search(r"```cython\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S)[1]
+    (folder / "example.pyx").write_text(source + MORE, encoding="utf-8")
+    # Cython finds the .pxd files on sys.path, except in an editable installation.
+    roots = [str(Path(package.__file__).parent.parent) for package in (cd, _cdescent)]
+    command = [sys.executable, "-c", BUILD, *roots]
+    subprocess.run(command, cwd=folder, env=os.environ | {"CFLAGS": "-O0"}, check=True, timeout=300)
+    (library,) = (path for path in folder.glob("example.*") if path.suffix in (".so", ".pyd"))
+    specification = importlib.util.spec_from_file_location("example", library)
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+def test_value_and_gradient(example):
+    result = cd.minimize(example.Valley(100), [-1.2, 1], tol=1e-9)
+    assert result.success
+    assert result.nfev < 2 * result.njev
+    assert_allclose(result.x, [1, 1], atol=1e-8)
+
+
+def test_differences_stand_in_for_the_gradient_and_minus_one_is_a_value(example):
+    assert_allclose(cd.minimize(example.ValueOnly(), [0]).x, [3], atol=1e-5)
+    assert cd.minimize(example.ValueOnly(), [3]).fun == -1
+
+
+def test_exceptions_propagate(example):
+    with pytest.raises(ValueError, match="two variables"):
+        cd.minimize(example.Valley(100), [1, 2, 3])
+    with pytest.raises(NotImplementedError, match="Empty must override"):
+        cd.minimize(example.Empty(), [1])
+
+
+def test_an_exported_function(example):
+    fun = LowLevelCallable.from_cython(example, "parabola")
+    assert_allclose(cd.minimize(fun, [0]).x, [4], atol=1e-5)
