@@ -201,7 +201,7 @@ def largest(values: Array) -> float:
 
 
 def agree(got: Array, wanted: Array, noise: float) -> bool:
-    if got.tobytes() == wanted.tobytes():
+    if np.abs(got - wanted).max() <= CHECK_TOLERANCE * np.abs(wanted).max() < math.inf:
         return True
     close = np.abs(got - wanted) <= CHECK_TOLERANCE * largest(wanted) + noise
     return bool(np.where(np.isfinite(wanted), close, ~np.isfinite(got)).all())

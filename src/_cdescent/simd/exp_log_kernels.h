@@ -32,13 +32,17 @@ static CD_ALWAYS_INLINE lanes KERNEL(shift_exponent)(lanes y, lanes rounded) {
 /* The power of two goes on in two halves, so that the last product overflows or underflows. */
 static lanes KERNEL(extreme_exp)(lanes x) {
     const lanes rounder = lanes_splat(ROUNDER);
-    const lanes clamped = lanes_min(lanes_max(x, lanes_splat(-750)), lanes_splat(750));
+    /* Processors take long over an underflow, and the tail of every peak is full of them. */
+    const lanes vanishes = lanes_less(x, lanes_splat(-746)), zero = lanes_splat(0);
+    if (lanes_mask_bits(vanishes) == 15)
+        return zero;
+    const lanes clamped = lanes_select(vanishes, zero, lanes_min(x, lanes_splat(750)));
     const lanes rounded = lanes_fma(clamped, lanes_splat(1.4426950408889634), rounder);
     const lanes half = lanes_fma(clamped, lanes_splat(0.72), rounder);
     const lanes rest = lanes_add(lanes_sub(rounded, half), rounder);
     const lanes y = lanes_mul(KERNEL(shift_exponent)(KERNEL(reduced_exp)(clamped, rounded), half),
                               KERNEL(shift_exponent)(lanes_splat(1), rest));
-    return lanes_select(lanes_equal(x, x), y, x);
+    return lanes_select(vanishes, zero, lanes_select(lanes_equal(x, x), y, x));
 }
 
 static CD_ALWAYS_INLINE lanes KERNEL(exp)(lanes x) {

@@ -11,7 +11,7 @@
 #include <stdint.h>
 
 /* A loop takes this many elements through all its instructions, so they stay in the L1 cache. */
-#define CD_BLOCK 256
+#define CD_BLOCK 128
 
 /* Name, and value in terms of the operands A, B and C. Truth is 1 and falsehood 0. */
 #define CD_ELEMENTWISE(X)                                                                    \

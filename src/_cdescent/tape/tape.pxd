@@ -18,7 +18,7 @@ cdef class Tape:
 
 cdef class Workspace:
     cdef readonly Tape tape
-    cdef void* allocation
+    cdef object allocation
     cdef void* instructions
     cdef double* memory
     # Whether the work that depends only on the inputs is done, and a count of changes to them.

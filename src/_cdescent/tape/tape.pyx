@@ -1,7 +1,6 @@
 """Traced functions in the core: an immutable tape, and a workspace for each solve."""
 cimport cython
 cimport numpy as cnp
-from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from _cdescent.arrays cimport new_array, require_memory
@@ -99,14 +98,13 @@ cdef class Workspace:
 
     def __cinit__(self, Tape tape not None, inputs=()):
         cdef Py_ssize_t k, count = tape.rows.shape[0]
+        cdef cnp.npy_intp size = count * sizeof(Instruction) + 8 * tape.memory_size + 64
         cdef cnp.ndarray array
         require_memory(8.0 * tape.memory_size, "the traced function", "call it without jit")
         self.tape = tape
-        self.allocation = calloc(count * sizeof(Instruction) + 8 * tape.memory_size + 64, 1)
-        if self.allocation == NULL:
-            raise MemoryError("no memory for the traced function")
-        self.instructions = self.allocation
-        self.memory = <double*>((<size_t>self.allocation + count * sizeof(Instruction) + 63)
+        self.allocation = cnp.PyArray_ZEROS(1, &size, cnp.NPY_UINT8, 0)
+        self.instructions = cnp.PyArray_DATA(self.allocation)
+        self.memory = <double*>((<size_t>self.instructions + count * sizeof(Instruction) + 63)
                                 & ~<size_t>63)
         for k in range(count):
             decode(self, &tape.rows[k, 0], <Instruction*>self.instructions + k)
@@ -116,9 +114,6 @@ cdef class Workspace:
                 if cnp.PyArray_SIZE(array) != self.input_size(k):
                     raise ValueError(f"input {k} must have {self.input_size(k)} elements")
                 self.bind(k, <const double*>cnp.PyArray_DATA(array))
-
-    def __dealloc__(self):
-        free(self.allocation)
 
     cpdef Py_ssize_t input_size(self, Py_ssize_t slot) noexcept nogil:
         return self.tape.slots[slot, 1] if 0 <= slot < self.tape.slots.shape[0] else -1
