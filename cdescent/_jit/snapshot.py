@@ -7,6 +7,7 @@ snapshot never counts as current.
 """
 
 import abc
+import builtins
 import collections
 import dis
 import functools
@@ -28,7 +29,13 @@ HEAP_TYPE = 1 << 9
 
 UNCHANGING = {type(None), type(...), bool, int, float, complex, str, bytes, range, object, Traced}
 UNCHANGING |= {kind for kind in np.sctypeDict.values() if kind is not np.void}
-UNCHANGING |= {type(NotImplemented), type(np.r_), type(np.s_), type(np.c_), types.MemberDescriptorType}
+UNCHANGING |= {
+    type(NotImplemented),
+    type(np.r_),
+    type(np.s_),
+    type(np.c_),
+    types.MemberDescriptorType,
+}
 UNCHANGING |= {type(collections.namedtuple("Sample", "field").field)}  # type: ignore[attr-defined]
 # Types whose instances hold nothing but what visit() reads from them.
 TRANSPARENT = {object, tuple, list, dict, set, frozenset, types.SimpleNamespace, functools.partial}
@@ -194,7 +201,7 @@ class Search:
         self.names |= names
         for name in names:
             if self.watch_entry(function.__globals__, name) is MISSING:
-                self.pending.append(function.__builtins__.get(name))
+                self.pending.append(vars(builtins).get(name))
         for name in "__defaults__", "__kwdefaults__":
             self.pending.append(self.watch_attribute(function, name))
         for cell in function.__closure__ or ():

@@ -51,7 +51,9 @@ def assert_agrees(function, x, *args, h=1e-4):
     assert_allclose(core.jacobian_at(x), jacobian, rtol=1e-7, atol=1e-8)
 
     # The sine makes the adjoints differ from element to element, and depend on x.
-    scalar = objective(lambda x, *args: np.sum(np.sin(1.0 * lifted(function(x, *args), x))), x, *args)
+    scalar = objective(
+        lambda x, *args: np.sum(np.sin(1.0 * lifted(function(x, *args), x))), x, *args
+    )
     assert_allclose(scalar.gradient_at(x), np.cos(flat(x)) @ jacobian, rtol=1e-7, atol=1e-7)
     direction = np.cos(np.arange(x.size))
     assert_allclose(

@@ -47,8 +47,16 @@ def assign(owner, name):
     return lambda patch: patch.setattr(owner, name, 5.0)
 
 
-def put(container, key):
-    return lambda patch: container.__setitem__(key, 5.0)
+def put(container, key, item=5.0):
+    return lambda patch: container.__setitem__(key, item)
+
+
+def holding(make, read, change, *where):
+    def source():
+        holder = make()
+        return (lambda: read(holder)), change(holder, *where)
+
+    return source
 
 
 def closure():
@@ -131,30 +139,35 @@ SOURCES = {
     "import": local_import,
     "slots": slotted,
     "module": module,
-    "array": lambda: (lambda a=(a := np.full(3, 2.0)): a[1], put(a, 1)),
-    "base of a view": lambda: (lambda v=(a := np.full(4, 2.0))[::2]: v[1], put(a, 2)),
-    "object array": lambda: (lambda a=(a := np.full(3, 2.0, object)): a[1], put(a, 1)),
+    "array": holding(lambda: np.full(3, 2.0), lambda a: a[1], put, 1),
+    "view": holding(lambda: np.full(4, 2.0)[::2], lambda a: a[1], lambda a, k: put(a.base, k), 2),
+    "object array": holding(lambda: np.full(3, 2.0, object), lambda a: a[1], put, 1),
     "array's method": lambda: ((a := np.full(1, 2.0)).sum, put(a, 0)),
-    "list": lambda: (lambda a=(a := [2.0]): a[0], put(a, 0)),
-    "longer list": lambda: (lambda a=(a := [2.0]): a[-1], lambda patch: a.append(5.0)),
-    "nested": lambda: (lambda a={"a": Pair(1, a := {"b": 2.0})}: a["a"].second["b"], put(a, "b")),
-    "attribute": lambda: (lambda s=(s := Settings()): s.level, assign(s, "level")),
-    "namespace": lambda: (lambda s=(s := types.SimpleNamespace(a=2.0)): s.a, assign(s, "a")),
-    "class attribute": lambda: (lambda s=Settings(): s.shared, assign(Settings, "shared")),
+    "list": holding(lambda: [2.0], lambda a: a[0], put, 0),
+    "longer list": holding(lambda: [2.0], lambda a: a[-1], put, slice(1, 1), [5.0]),
+    "nested": holding(
+        lambda: {"a": Pair(1, {"b": 2.0})},
+        lambda a: a["a"].second["b"],
+        lambda a, key: put(a["a"].second, key),
+        "b",
+    ),
+    "attribute": holding(Settings, lambda s: s.level, assign, "level"),
+    "namespace": holding(lambda: types.SimpleNamespace(a=2.0), lambda s: s.a, assign, "a"),
+    "class attribute": holding(Settings, lambda s: s.shared, lambda s: assign(Settings, "shared")),
     "new instance": lambda: (lambda: Settings().shared, assign(Settings, "shared")),
-    "property": lambda: (lambda s=(s := Settings()): s.computed, assign(s, "level")),
+    "property": holding(Settings, lambda s: s.computed, assign, "level"),
     "method": lambda: ((s := Settings()).read, assign(s, "level")),
     "callable": lambda: (s := Settings(), assign(s, "level")),
-    "getattr": lambda: (lambda s=(s := Settings()), n="level": getattr(s, n), assign(s, "level")),
-    "astuple": lambda: (lambda s=(s := Settings()): dataclasses.astuple(s)[0], assign(s, "level")),
+    "getattr": holding(Settings, lambda s: getattr(s, "LEVEL".lower()), assign, "level"),
+    "astuple": holding(Settings, lambda s: dataclasses.astuple(s)[0], assign, "level"),
     "partial": lambda: (functools.partial(np.sum, a := np.full(1, 2.0)), put(a, 0)),
     "vectorize": lambda: (
         functools.partial(np.vectorize(lambda _: WEIGHT), 0),
         assign(THIS, "WEIGHT"),
     ),
     "poly1d": lambda: (functools.partial(p := np.poly1d([2.0]), 1), put(p, 0)),
-    "series": lambda: (lambda s=(s := pd.Series([2.0])): s[0], put(s, 0)),
-    "deque": lambda: (lambda d=(d := collections.deque([2.0])): d[0], put(d, 0)),
+    "series": holding(lambda: pd.Series([2.0]), lambda s: s[0], put, 0),
+    "deque": holding(lambda: collections.deque([2.0]), lambda d: d[0], put, 0),
     "environment": lambda: (
         lambda: float(os.environ.get("CDESCENT_TEST_WEIGHT", 2)),
         lambda patch: patch.setenv("CDESCENT_TEST_WEIGHT", "5"),

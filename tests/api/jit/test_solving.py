@@ -11,6 +11,7 @@ from scipy.optimize import rosen_der, rosen_hess_prod
 
 import cdescent as cd
 from benchmarks import nist
+from benchmarks.suite.jit import nist_digits
 from tests.api.jit.support import objective, value, values_at
 
 RULE = cd.Backtracking(2, 0.25, 0.5)
@@ -129,6 +130,26 @@ def test_nist_models_trace_as_written(name):
     core = cd.jit(problem.model)._model(problem.x, problem.starts[0])
     assert core.workspace.input_size(0) == problem.x.size
     assert_allclose(values_at(core, p), problem.model(problem.x, *p), rtol=1e-12)
-    columns = [problem.model(problem.x, *(p + 1e-40j * unit)).imag / 1e-40 for unit in np.eye(p.size)]
+    columns = [
+        problem.model(problem.x, *(p + 1e-40j * unit)).imag / 1e-40 for unit in np.eye(p.size)
+    ]
     for got, column in zip(core.jacobian_at(p).T, columns, strict=True):
         assert_allclose(got, column, rtol=0, atol=1e-12 * abs(column).max())
+
+
+def test_nist_fits_reach_seven_digits():
+    assert sum(digits >= 7 for digits in nist_digits(nist.load_all())) >= 53
+
+
+def test_curve_fit_takes_new_data_on_the_same_tape():
+    model = cd.jit(lambda t, a, b: a * t + b)
+    for t in [-1, 0, 1], [9, 10, 11]:
+        fitted, _ = cd.curve_fit(model, t, [-1.9, -0.2, 2.1])
+        assert_allclose(fitted, [2, -2 * t[1]], atol=1e-10)
+
+
+def test_least_squares_with_args_and_kwargs():
+    fun = cd.jit(lambda x, a, *, b: np.array([x[0] - a, 10 * (x[1] - b * x[0] ** 2)]))
+    result = cd.least_squares(fun, [0, 0], args=(2,), kwargs={"b": 3.0})
+    assert_allclose(result.x, [2, 12])
+    assert_allclose(result.jac, [[1, 0], [-120, 10]])
