@@ -18,13 +18,14 @@ cdef class Differences:
     cdef const double[::1] chosen_steps
     cdef double[::1] memory
     cdef double* x
-    # Per component, once tuned.
+    # Per component, once tuned. A step of 0 stands for the usual one.
     cdef double* steps
     cdef double* errors
 
     cdef void reset(self) noexcept nogil
     cdef int gradient(self, const double* x, double f, double* g) except -1 nogil
     cdef int sharpen(self, const double* x, double f, double* g, double goal) except -1 nogil
+    cdef int confirm(self, Py_ssize_t i, double f, double* slope, double goal) except -1 nogil
     cdef int partial(self, Py_ssize_t i, double f, double expected, double goal,
                      Estimate* best) except -1 nogil
     cdef double usual_step(self, Py_ssize_t i) noexcept nogil

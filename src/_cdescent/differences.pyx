@@ -59,11 +59,12 @@ cdef class Differences:
     cdef int gradient(self, const double* x, double f, double* g) except -1 nogil:
         cdef Py_ssize_t i
         cdef Estimate estimate
+        cdef double step
         memcpy(self.x, x, self.evaluator.n * sizeof(double))
         for i in range(self.evaluator.n):
             if self.central:
-                self.three_point(
-                    i, f, self.steps[i] if self.tuned else self.usual_step(i), &estimate)
+                step = self.steps[i] if self.tuned else 0
+                self.three_point(i, f, step or self.usual_step(i), &estimate)
                 g[i] = estimate.slope
             else:
                 self.two_point(i, f, self.usual_step(i), &g[i])
@@ -73,16 +74,39 @@ cdef class Differences:
         """Replace the estimate g by one within `goal` in each component, or the best there is."""
         cdef Py_ssize_t i
         cdef Estimate estimate
-        cdef bint independent = not self.central
-        self.central = True
+        cdef double below, above, share
+        cdef bint was_forward = not self.central
         memcpy(self.x, x, self.evaluator.n * sizeof(double))
         for i in range(self.evaluator.n):
-            self.partial(i, f, g[i] if independent else NAN, goal, &estimate)
+            self.central = False
+            if was_forward and self.confirm(i, f, &g[i], goal):
+                continue
+            self.central = True
+            # A large component needs only its leading digits, and one against a bound its sign.
+            self.room(i, &below, &above)
+            share = 0.1 if (below if g[i] > 0 else above) == 0 else 1e-6
+            self.partial(i, f, g[i] if was_forward else NAN, max(goal, share * fabs(g[i])),
+                         &estimate)
             g[i] = estimate.slope
             self.steps[i] = estimate.step
             self.errors[i] = estimate.error
-        self.tuned = True
+        self.central = self.tuned = True
         return 0
+
+    cdef int confirm(self, Py_ssize_t i, double f, double* slope, double goal) except -1 nogil:
+        """Check a forward difference by the backward one, which costs one value and often does."""
+        cdef double below, above, backward, h = self.usual_step(i), offset = -h
+        cdef double rounding = 4 * self.evaluator.objective.epsilon * fabs(f) / h
+        self.room(i, &below, &above)
+        if rounding > goal or min(below, above) < h:
+            return False
+        self.secant(i, f, &offset, &backward)
+        if backward == 0 == slope[0] or not fabs(backward - slope[0]) <= 4 * goal:
+            return False
+        slope[0] = (slope[0] + backward) / 2
+        self.steps[i] = 0
+        self.errors[i] = rounding
+        return True
 
     cdef int partial(self, Py_ssize_t i, double f, double expected, double goal,
                      Estimate* best) except -1 nogil:

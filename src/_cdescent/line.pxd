@@ -50,6 +50,8 @@ cdef class Line:
     cdef int jump(self, double step) except -1 nogil
     cdef bint has_moved(self) noexcept nogil
 
+    cdef bint within_difference_steps(self, const double* x, const double* other,
+                                      double count) noexcept nogil
     cdef bint place(self, double step) noexcept nogil
     cdef int evaluate_point(self, Point* point) except -1 nogil
     cdef int gradient_at(self, const double* x, double* g) except -1 nogil
@@ -93,6 +95,23 @@ cdef inline void aim_with_momentum(Line line, double momentum, bint must_descend
 
 cdef inline bint descends(Line line) noexcept nogil:
     return -INFINITY < line.slope < 0
+
+
+cdef inline double repeating_step(Line line, double decrease) noexcept nogil:
+    """The step that would gain `decrease` again (Nocedal and Wright, eq. 3.60), and 1% more."""
+    return 2.02 * decrease / -line.slope
+
+
+cdef inline bint is_coarse(Line line) noexcept nogil:
+    """Whether the gradient still comes from forward differences."""
+    return line.estimated and not line.differences.central
+
+
+cdef inline bint too_short(Line line) noexcept nogil:
+    """Whether the latest trial is too close to the origin to mean anything."""
+    if is_coarse(line):
+        return line.within_difference_steps(line.origin.x, line.trial.x, 1)
+    return line.change == 0 and not line.has_moved()
 
 
 cdef inline int fail_search(Line line) noexcept nogil:

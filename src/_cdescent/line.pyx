@@ -1,7 +1,7 @@
 """phi(t) = f(x + t d): all that a step rule sees of the objective."""
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from _cdescent.arrays cimport new_array
 from _cdescent.evaluator cimport evaluate, keep_responsive
@@ -133,6 +133,15 @@ cdef class Line:
             if self.trial.x[i] != self.origin.x[i]:
                 return True
         return False
+
+    cdef bint within_difference_steps(self, const double* x, const double* other,
+                                      double count) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double reach = count * sqrt(self.evaluator.objective.epsilon)
+        for i in range(self.n):
+            if not fabs(other[i] - x[i]) <= reach * max(fabs(x[i]), 1):
+                return False
+        return True
 
     cdef bint place(self, double step) noexcept nogil:
         """Set trial.x, and say whether it is finite."""

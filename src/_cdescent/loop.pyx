@@ -8,7 +8,7 @@ from _cdescent.arrays cimport copy_to_array, new_array
 from _cdescent.diagnosis cimport at_rounding_limit, gradient_is_wrong, measure_noise
 from _cdescent.differences cimport Differences
 from _cdescent.evaluator cimport noise_ceiling, projected
-from _cdescent.line cimport add_gradient, measure
+from _cdescent.line cimport add_gradient, is_coarse, measure
 from _cdescent.simd.vectors cimport dot, norm
 from _cdescent.stop cimport (
     CALLBACK,
@@ -187,6 +187,9 @@ cdef int judge_step(Solver solver, const Point* previous) noexcept nogil:
             solver.mean_move += fabs(point.x[i] - previous.x[i]) / n
     if point.norm <= criteria.gtol:
         return 0
+    if is_coarse(solver.line) and solver.rule.searches and (
+            solver.line.within_difference_steps(previous.x, point.x, 30)):
+        return stop(solver, STALLED, 0, 0)  # the first remedy is better differences
     if criteria.ftol:
         size = fabs(previous.f - point.f) / max(fabs(previous.f), fabs(point.f), 1.0)
         if size <= criteria.ftol:
@@ -204,7 +207,7 @@ cdef void tolerate_noise(Solver solver, double noise) noexcept nogil:
     solver.line.lanes_allowed = (
         solver.evaluator.objective.has_lanes and not solver.evaluator.bounded and not noise
     )
-    solver.watches_steps = (
+    solver.watches_steps = solver.line.estimated or (
         noise + solver.criteria.ftol + solver.criteria.xrtol + solver.criteria.xtol > 0
     )
 

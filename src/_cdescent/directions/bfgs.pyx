@@ -6,7 +6,8 @@ from libc.string cimport memcpy, memset
 from _cdescent.arrays cimport new_array, require_memory
 from _cdescent.dense cimport symmetric_product, symmetric_update
 from _cdescent.directions.direction cimport Direction
-from _cdescent.line cimport Line, aim_downhill, descends
+from _cdescent.directions.secant cimport secant_pair
+from _cdescent.line cimport Line, aim_downhill, descends, repeating_step
 from _cdescent.simd.vectors cimport add_scaled, all_finite, dot, scale
 
 
@@ -17,6 +18,7 @@ cdef class BFGS(Direction):
     cdef double[::1] h, memory
     cdef const double[:, ::1] start
     cdef bint has_start, informed
+    cdef double decrease
 
     def __init__(self, Py_ssize_t n, start=None):
         require_memory(8.0 * n * n, f"BFGS in {n} variables", "use method='L-BFGS-B'")
@@ -40,6 +42,7 @@ cdef class BFGS(Direction):
 
     cdef void reset(self) noexcept nogil:
         self.informed = self.has_start
+        self.decrease = 0
         if self.has_start:
             memcpy(&self.h[0], &self.start[0, 0], self.n * self.n * sizeof(double))
 
@@ -63,6 +66,9 @@ cdef class BFGS(Direction):
         if not self.informed:
             aim_downhill(line)
         line.natural_step = self.informed
+        if self.informed and self.decrease > 0:
+            # H starts as I, which may be far too large where it has not yet been corrected.
+            line.natural_step = min(1.0, repeating_step(line, self.decrease))
         return 0
 
     cdef int update(self, Line line) except -1 nogil:
@@ -71,9 +77,8 @@ cdef class BFGS(Direction):
         cdef double* s = &self.memory[0]
         cdef double* y = &self.memory[n]
         cdef double* w = &self.memory[2 * n]
-        add_scaled(n, line.trial.x, -1, line.origin.x, s)
-        add_scaled(n, line.trial.g, -1, line.origin.g, y)
-        cdef double sy = dot(n, s, y)
+        cdef double sy = secant_pair(line, s, y)
+        self.decrease = line.origin.f - line.trial.f
         if not 0 < sy < INFINITY:
             return 0
         if not self.informed:

@@ -3,8 +3,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
 from _cdescent.arrays cimport new_array, require_memory
+from _cdescent.directions.secant cimport secant_pair
 from _cdescent.line cimport Line, aim_downhill, descends
-from _cdescent.simd.vectors cimport add_scaled, add_scaled_dot, dot, scale
+from _cdescent.simd.vectors cimport add_scaled_dot, dot, scale
 
 import numpy as np
 
@@ -77,9 +78,8 @@ cdef class LimitedMemory(Direction):
             self.count -= 1
         cdef double* s = move(self, self.count)
         cdef double* y = change(self, self.count)
-        add_scaled(n, line.trial.x, -1, line.origin.x, s)
-        add_scaled(n, line.trial.g, -1, line.origin.g, y)
-        sy, yy = dot(n, s, y), dot(n, y, y)
+        sy = secant_pair(line, s, y)
+        yy = dot(n, y, y)
         if not (sy > 0 and 0 < yy / sy < INFINITY):
             return False
         self.curvatures[slot(self, self.count)] = sy

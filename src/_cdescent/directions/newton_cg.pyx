@@ -42,21 +42,22 @@ cdef class TruncatedNewton(Direction):
         return 0
 
     cdef int solve(self, Line line) except -1 nogil:
-        cdef Py_ssize_t k, n = line.n
+        cdef Py_ssize_t _, n = line.n
         cdef double* residual = &self.memory[0]
         cdef double* p = &self.memory[n]
         cdef double* product = &self.memory[2 * n]
         cdef double square = line.origin.square, previous, bend
-        cdef double goal = min(0.5, sqrt(line.origin.norm)) * line.origin.norm
+        cdef double goal = min(0.1, sqrt(line.origin.norm)) * line.origin.norm
         memset(line.direction, 0, n * sizeof(double))
         scale(n, -1, line.origin.g, residual)
         scale(n, -1, line.origin.g, p)
-        for k in range(20 * n):
+        for _ in range(20 * n):
             self.curvature.product(line, p, product)
             bend = dot(n, p, product)
             if not 0 < bend < INFINITY:
-                if k == 0 and bend < 0:
-                    scale(n, square / -bend, p, line.direction)
+                if bend < 0:
+                    # f falls ever faster along p: go as far as if it curved the other way.
+                    add_scaled(n, line.direction, square / -bend, p, line.direction)
                 break
             add_scaled(n, line.direction, square / bend, p, line.direction)
             add_scaled(n, residual, -square / bend, product, residual)

@@ -2,7 +2,7 @@
 cimport cython
 from libc.math cimport isfinite
 
-from _cdescent.line cimport add_gradient, fail_search
+from _cdescent.line cimport add_gradient, fail_search, too_short
 from _cdescent.objectives.objective cimport Trials
 from _cdescent.simd.vectors cimport add_scaled
 from _cdescent.steps.rule cimport StepRule
@@ -21,7 +21,7 @@ cdef int backtrack(Line line, double step, double alpha, double beta,
     while True:
         if line.probe(step):
             return 1
-        if line.change == 0 and not line.has_moved():
+        if too_short(line):
             return fail_search(line)
         if allowance - line.change >= alpha * step * -line.slope:
             line.accept()

@@ -2,7 +2,7 @@
 cimport cython
 from libc.math cimport INFINITY, isfinite
 
-from _cdescent.line cimport Line, fail_search
+from _cdescent.line cimport Line, fail_search, too_short
 from _cdescent.steps.rule cimport StepRule
 
 
@@ -21,28 +21,28 @@ cdef class Goldstein(StepRule):
         self.previous = 1
 
     cdef int choose(self, Line line) except -1 nogil:
-        cdef double too_short = 0, too_long = INFINITY, step, promised
+        cdef double low = 0, high = INFINITY, step, promised
         if line.begin_search():
             return 1
         step = min(line.natural_step or self.previous, line.max_step)
-        while too_short < step < too_long:
+        while low < step < high:
             if line.probe(step):
                 return 1
             promised = step * -line.slope
-            if line.change == 0 and not line.has_moved():
-                if too_long < INFINITY:
+            if too_short(line):
+                if high < INFINITY:
                     break
-                too_short = step
+                low = step
             elif -line.change < self.alpha * promised:
-                too_long = step
+                high = step
             elif -line.change > self.beta * promised and step < line.max_step:
-                too_short = step
+                low = step
             else:
                 line.accept()
                 if isfinite(line.trial.norm):
                     self.previous = step
                     return 0
-                too_long = step
-            step = min(2 * step if too_long == INFINITY else (too_short + too_long) / 2,
+                high = step
+            step = min(2 * step if high == INFINITY else (low + high) / 2,
                        line.max_step)
         return fail_search(line)

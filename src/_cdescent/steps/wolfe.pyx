@@ -7,7 +7,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 
 from _cdescent.evaluator cimport noise_ceiling
-from _cdescent.line cimport Line, fail_search, lost_in_noise
+from _cdescent.line cimport Line, fail_search, is_coarse, lost_in_noise, repeating_step, too_short
 from _cdescent.simd.vectors cimport norm
 from _cdescent.steps.rule cimport StepRule
 from _cdescent.stop cimport UNBOUNDED, stop_with
@@ -86,7 +86,7 @@ cdef class Wolfe(StepRule):
     at a kink or a bound, the best step that meets the first is taken.
     """
 
-    cdef double c1, c2, previous_decrease
+    cdef double c1, c2, previous_decrease, previous_step
     cdef Py_ssize_t max_trials
     cdef bint exact
 
@@ -110,27 +110,28 @@ cdef class Wolfe(StepRule):
                 return 1
         elif self.search(line):
             return 1
-        self.previous_decrease = -line.change
+        self.previous_decrease, self.previous_step = -line.change, line.step
         return line.accept()
 
     cdef double first_trial(self, Line line) noexcept nogil:
-        # Expect the last decrease again (Nocedal and Wright, Numerical Optimization, eq. 3.60).
-        cdef double step = 2.02 * self.previous_decrease / -line.slope
         if line.natural_step:
             return line.natural_step
-        return step if 0 < step < INFINITY else min(1.0, 1 / norm(line.n, line.direction))
+        if not self.previous_decrease > 0:
+            return min(1.0, 1 / norm(line.n, line.direction))
+        return min(repeating_step(line, self.previous_decrease), 100 * self.previous_step)
 
     cdef int search(self, Line line) except -1 nogil:
         cdef Sample low = Sample(0, 0, line.slope), high = Sample(NAN, NAN, NAN), trial
         cdef double noise = max(line.noise, noise_ceiling(line.evaluator) * fabs(line.origin.f))
         cdef double step = min(self.first_trial(line), line.max_step)
         cdef double reach = 4, width = INFINITY, older_width = INFINITY, span
+        cdef double finest = max(0.1 * self.c2, 1e-6) if line.estimated else 1e-10
         cdef bint sufficient, truly_lower = False
         cdef Py_ssize_t _
         for _ in range(self.max_trials):
             if line.probe(step):
                 return 1
-            if line.change == 0 and not line.has_moved():
+            if too_short(line):
                 if not isnan(high.step) or step == line.max_step:
                     break
                 step = min(1000 * step, line.max_step)
@@ -157,11 +158,13 @@ cdef class Wolfe(StepRule):
                 step = min(max(step, 1.1 * low.step), line.max_step)
                 continue
             span = high.step - low.step
-            if fabs(span) <= (1e-10 if truly_lower else 1e-2) * max(high.step, low.step):
+            if fabs(span) <= (finest if truly_lower else 1e-2) * max(high.step, low.step):
                 break
             if fabs(span) > 0.66 * older_width or not 0 < (step - low.step) / span < 1:
                 step = low.step + span / 2
             older_width, width = width, fabs(span)
+        if is_coarse(line) and not self.exact:
+            return fail_search(line)
         if not (truly_lower or low.step and fabs(low.slope) <= 0.5 * -line.slope):
             return fail_search(line)
         if line.step != low.step and line.probe(low.step):
