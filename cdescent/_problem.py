@@ -9,6 +9,7 @@ import numpy as np
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
 from cdescent._compiled import Compiled
+from cdescent._native import native_objective
 from cdescent._validate import Array
 
 SCHEMES = ("2-point", "3-point", "cs")
@@ -20,10 +21,6 @@ def compiled_objective(fun: Any, jac: Any, x0: Array, args: tuple[Any, ...]) -> 
         return None if jac is True else fun._objective(x0, args)
     if type(fun) is FunctionType:
         return None
-    try:
-        from cdescent._native import native_objective
-    except ImportError:
-        return None
     return native_objective(fun, jac, x0, args)
 
 
@@ -31,11 +28,8 @@ def build_objective(
     fun: Any, x0: Array, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
 ) -> Objective:
     """A compiled `fun` brings its own derivatives, but the user's functions take precedence."""
-    if jac is not None and not callable(jac):
-        if isinstance(jac, bool | np.bool_):
-            jac = True if jac else None
-        elif not (isinstance(jac, str) and jac in SCHEMES):
-            raise ValueError(f"jac must be a function, True, None or one of {SCHEMES}, not {jac!r}")
+    if isinstance(jac, bool | np.bool_):
+        jac = True if jac else None
     if hess is not None and not callable(hess):
         if not (isinstance(hess, str) and hess in SCHEMES[:2]):
             raise ValueError(f"hess must be a function, None or one of {SCHEMES[:2]}, not {hess!r}")
@@ -44,9 +38,12 @@ def build_objective(
         raise ValueError(f"hessp must be a function or None, not {hessp!r}")
 
     core = compiled_objective(fun, jac, x0, args)
+    if core is not None and not isinstance(fun, Compiled):
+        jac = None  # a native function has taken its own
+    if not (jac is None or jac is True or callable(jac) or isinstance(jac, str) and jac in SCHEMES):
+        raise ValueError(f"jac must be a function, True, None or one of {SCHEMES}, not {jac!r}")
     if core is not None:
-        # A native function has taken its jac already; fun.gradient is what the core does anyway.
-        if not isinstance(fun, Compiled) or not callable(jac) or _is_own(jac, fun, "gradient"):
+        if not callable(jac) or _is_own(jac, fun, "gradient"):
             jac = None
         if _is_own(hess, fun, "hessian"):
             hess = None

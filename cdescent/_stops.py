@@ -69,7 +69,8 @@ REASONS = (
         "line-search-failed",
         2,
         "Line search failed: no step gave enough decrease, with the gradient norm at "
-        "{measured:.3g}{goal}. The function may be noisy or not smooth here.",
+        "{measured:.3g}{goal}. Either rounding hides the decrease, or f is noisy or not "
+        "smooth here.",
     ),
     Reason(
         "wrong-gradient",
@@ -81,7 +82,7 @@ REASONS = (
         "stalled",
         2,
         "Stalled: the steps no longer make progress, with the gradient norm at "
-        "{measured:.3g}{goal}.",
+        "{measured:.3g}{goal}. The tolerance may be finer than rounding allows.",
     ),
     Reason(
         "start-not-finite",

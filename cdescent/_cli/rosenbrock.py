@@ -5,6 +5,7 @@ import dataclasses
 import time
 
 import cdescent as cd
+from cdescent._methods import METHODS
 from cdescent._steps import StepRule
 
 _RULES = {
@@ -16,6 +17,7 @@ _RULES = {
     "wolfe": cd.Wolfe,
     "barzilai-borwein": cd.BarzilaiBorwein,
 }
+_METHODS = [name for name in METHODS if name != "weiszfeld"]
 _CLASSIC = cd.Backtracking(2, 0.25, 0.5)
 # A first call also pays for imports and cold caches, so a quick run is repeated for the timing.
 _TIMING_SECONDS = 0.005
@@ -24,7 +26,7 @@ _TIMING_SECONDS = 0.005
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--start", nargs="+", type=float, default=[2, 5], metavar="X", help="default: 2 5")
-    add("--method", default="gradient", help="a compiled method of minimize; default: gradient")
+    add("--method", default="gradient", help=f"{', '.join(_METHODS)}; default: gradient")
     add(
         "--step",
         nargs="+",
@@ -39,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.method.lower() not in _METHODS:
+        raise ValueError(f"--method must be one of {', '.join(_METHODS)}")
     if len(arguments.start) < 2:
         raise ValueError("--start needs at least two numbers")
     if arguments.plot and len(arguments.start) != 2:

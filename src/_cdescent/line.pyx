@@ -128,7 +128,7 @@ cdef class Line:
         """Whether the latest trial differs from the origin."""
         cdef Py_ssize_t i
         if self.closed_form:
-            return self.change != 0
+            return self.step * self.slope != 0
         for i in range(self.n):
             if self.trial.x[i] != self.origin.x[i]:
                 return True
