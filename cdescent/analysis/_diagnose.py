@@ -145,7 +145,7 @@ def diagnose(
     if shape and kappa:
         after = f", and {_rounded(felt[1] / felt[0])} after scaling" if felt and is_scaled else ""
         lines.append(f"The condition number there is {_rounded(kappa)}{after}.")
-    if observed is not None:
+    if observed is not None and kind not in ("saddle", "maximum"):
         lines.append(f"Observed rate of f - min f: {_pace(observed)}.")
     elif "history" not in result:
         lines.append("Observed rate: unknown without history=True.")
@@ -195,9 +195,9 @@ def _prediction(result: Any, least: float, largest: float) -> tuple[float | None
     if method == "nesterov":
         return 1 - math.sqrt(least / largest), "for the step 1/L and the best momentum, at worst"
     if method == "newton" and isinstance(step, Constant):
-        return constant_step_rate(step.t, 1, 1), "for this constant step"
+        return constant_step_rate(step.t, 1, 1), "for this step, once near a minimum"
     if method in ("newton", "BFGS", "Newton-CG"):
-        return 0.0, "for unit steps"
+        return 0.0, "for unit steps, once near a minimum"
     return None, ""
 
 
@@ -247,7 +247,7 @@ def _rounded(number: float) -> str:
 
 def _pace(rate: float) -> str:
     if rate == 0:
-        return "0, the minimum was hit exactly"
+        return "0, since the gradient became exactly zero"
     if rate >= 1:
         return f"{rate:.4g} an iteration, so no progress"
     digits = 3 + max(0, int(-math.log10(1 - rate)))

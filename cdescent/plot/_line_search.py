@@ -82,8 +82,8 @@ def line_search(
         ax.plot(t, lower, "-.", color="C1", label=f"Goldstein, {step.beta:g}")
     elif isinstance(step, Wolfe):
         allowed &= abs(np.gradient(phi, t)) <= step.c2 * -slope
-    band = {"color": "C2", "alpha": 0.15, "linewidth": 0, "transform": ax.get_xaxis_transform()}
-    ax.fill_between(t, 0, 1, where=allowed.tolist(), label="allowed steps", **band)
+    band = ax.fill_between(t, 0, 1, allowed.tolist(), transform=ax.get_xaxis_transform())
+    band.set(color="C2", alpha=0.15, linewidth=0, label="allowed steps")
     if taken:
         ax.plot(taken, function.value(x + taken * d), "ko", label=f"taken: t = {taken:.3g}")
     depth = start - np.nanmin(phi) or -slope * t[-1]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _GRID = 240
 _LEVELS = 14
+_BLUE = "#4a7fb0"
 _COLORS = ("#c8321e", "#1b1b1b", "#e08a00", "#7b3294", "#1a8641")
 
 
@@ -131,7 +132,7 @@ def _values(function: Function, x: Array, shown: list[int], places: Array) -> Ar
 def _draw_graph(ax: "Axes", function: Function, x: Array, shown: list[int], points: Array) -> None:
     centre, half = _window(points[:, :1])
     grid = np.linspace(centre - half, centre + half, 2 * _GRID)
-    ax.plot(grid, _values(function, x, shown, grid), color="#4a7fb0")
+    ax.plot(grid, _values(function, x, shown, grid), color=_BLUE)
 
 
 def _draw_contours(
@@ -158,8 +159,7 @@ def _draw_contours(
     shades = colormaps["Blues"](np.linspace(0.5, 0.02, len(levels) - 1))
     ax.contourf(*grid, values, levels, colors=shades)
     if len(levels) > 2:
-        style = {"colors": "#4a7fb0", "linewidths": 0.4, "linestyles": "solid"}
-        ax.contour(*grid, values, levels[1:-1], **style)
+        ax.contour(*grid, values, levels[1:-1], colors=_BLUE, linewidths=0.4, linestyles="solid")
 
 
 def _mark_milestones(ax: "Axes", iteration: Any, points: Array, color: str) -> None:
@@ -172,5 +172,5 @@ def _mark_milestones(ax: "Axes", iteration: Any, points: Array, color: str) -> N
         if np.linalg.norm((point - taken) / size, axis=1).min() > 0.05:
             taken.append(point)
             ax.plot(*point, "o", color=color, markersize=4)
-            place = {"xytext": (7, -8), "textcoords": "offset points"}
-            ax.annotate(str(iteration[row]), tuple(point), fontsize="small", **place)
+            text = str(iteration[row])
+            ax.annotate(text, tuple(point), (7, -8), textcoords="offset points", fontsize="small")
