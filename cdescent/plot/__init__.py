@@ -4,7 +4,8 @@ Each function draws on the Axes that it is given as ``ax``, or on a new figure, 
 """
 
 from cdescent.plot._line_search import line_search
+from cdescent.plot._median import median
 from cdescent.plot._path import path
 from cdescent.plot._progress import compare, convergence, steps
 
-__all__ = ["compare", "convergence", "line_search", "path", "steps"]
+__all__ = ["compare", "convergence", "line_search", "median", "path", "steps"]
