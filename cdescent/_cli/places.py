@@ -62,7 +62,7 @@ def read_places(arguments: argparse.Namespace) -> Places:
             raise ValueError(f"line {table.lines[row]}: {cell!r} in column {name!r} {cause}")
 
     missing = np.isnan(values)
-    incomplete = missing.any(axis=1)
+    incomplete = np.asarray(missing.any(axis=1))
     if incomplete.any() and not arguments.omit_missing:
         column = numeric[missing[incomplete.argmax()].argmax()]
         refuse(incomplete, column, "is a missing value; --omit-missing leaves such rows out")

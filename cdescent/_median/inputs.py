@@ -13,7 +13,7 @@ def point_array(points: Any) -> NDArray[Any]:
     if not isinstance(points, list | tuple | np.ma.MaskedArray) and hasattr(points, "__array__"):
         points = np.asarray(points)
     if type(points) is np.ndarray and points.dtype == np.float32:
-        array = np.require(points, requirements="CA")
+        array = np.require(points, requirements=["C", "A"])
     else:
         array = real_array(points, "points")
     if array.size == 0:

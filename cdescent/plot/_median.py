@@ -66,7 +66,7 @@ def median(
         ax.plot(*columns(history.x), ".-", color="black", linewidth=0.8, markersize=4)
     ax.plot(*centre, "*", color=colour, markersize=13, markeredgecolor="black", markeredgewidth=0.7)
     if label:
-        place = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+        place: Any = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
         ax.annotate(label, tuple(centre), fontsize="x-small", parse_math=False, **place)
     if sphere:
         ax.set(xlabel="longitude", ylabel="latitude")

@@ -48,6 +48,6 @@ cdef class Cloud:
     # Brings a probe that has moved in a straight line back into the space.
     cdef void settle(self, Probe* probe) noexcept nogil
     # Whether the sum is convex on the way from the probe to a minimum.
-    cdef bint is_convex_around(self, const Probe* probe) noexcept nogil
+    cdef bint is_convex_around(self, const Probe* probe) except -1 nogil
     # The place in the user's coordinates.
     cdef void export(self, const Probe* probe, double* x) noexcept nogil

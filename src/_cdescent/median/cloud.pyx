@@ -188,7 +188,7 @@ cdef class Cloud:
     cdef void settle(self, Probe* probe) noexcept nogil:
         pass
 
-    cdef bint is_convex_around(self, const Probe* probe) noexcept nogil:
+    cdef bint is_convex_around(self, const Probe* probe) except -1 nogil:
         return True
 
     cdef void export(self, const Probe* probe, double* x) noexcept nogil:

@@ -6,15 +6,15 @@ the order or the orientation of the points. The solver then certifies it like an
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isnan
 
-from _cdescent.median.sums cimport Points, coordinate, weight
+from _cdescent.median.sums cimport CHUNK_ROWS, Points, coordinate, weight
 
 
 cdef enum:
-    BINS = 32
+    BINS = 64
 
 cdef struct Bin:
     double weight, least, greatest
-    Py_ssize_t row
+    Py_ssize_t least_row, greatest_row
 
 
 cdef inline double scaled(const Points* data, Py_ssize_t row, Py_ssize_t j) noexcept nogil:
@@ -37,7 +37,7 @@ cdef Py_ssize_t line_axis(const Points* data, double* slope) noexcept nogil:
     """
     cdef Py_ssize_t row, j, first = 0, far, axis = 0, d = data.dimension
     cdef double length = 0, size, along, off
-    while not counts(data, first):
+    while first < data.count and not counts(data, first):
         first += 1
     far = first
     for row in range(first + 1, data.count if d > 1 else 0):
@@ -64,46 +64,58 @@ cdef Py_ssize_t line_axis(const Points* data, double* slope) noexcept nogil:
     return axis
 
 
-cdef Py_ssize_t quantile_row(Cloud cloud, Py_ssize_t axis, double target) except -1 nogil:
-    """The row at which the weight, added up along the axis, first exceeds the target.
+cdef void fill_bins(const Points* data, Py_ssize_t axis, double low, double high,
+                    Bin* bins) noexcept nogil:
+    """The histogram of the points from low to high; with infinite ends, all go in one bin."""
+    cdef Py_ssize_t row, k
+    cdef double t
+    for k in range(BINS):
+        bins[k] = Bin(0, INFINITY, -INFINITY, 0, 0)
+    for row in range(data.count):
+        t = scaled(data, row, axis)
+        if (low <= t) & (t <= high) and counts(data, row):
+            k = <Py_ssize_t>((t - low) / (high - low) * (BINS - 1)) if high < INFINITY else 0
+            bins[k].weight += weight(data, row)
+            if t < bins[k].least:
+                bins[k].least, bins[k].least_row = t, row
+            if t > bins[k].greatest:
+                bins[k].greatest, bins[k].greatest_row = t, row
 
-    Each pass keeps one bin of a histogram, so nothing is sorted and nothing is stored.
-    """
-    cdef const Points* data = &cloud.data
-    cdef Bin[BINS] bins
-    cdef Py_ssize_t row, k, chosen = 0
-    cdef double t, low = -INFINITY, high = INFINITY
-    while low < high:
-        for k in range(BINS):
-            bins[k] = Bin(0, INFINITY, -INFINITY, 0)
-        for row in range(data.count):
-            t = scaled(data, row, axis)
-            if low <= t <= high and counts(data, row):
-                k = <Py_ssize_t>((t - low) / (high - low) * (BINS - 1)) if high < INFINITY else 0
-                bins[k] = Bin(bins[k].weight + weight(data, row), min(bins[k].least, t),
-                              max(bins[k].greatest, t), row)
-        for k in range(BINS):
-            if bins[k].weight:
-                chosen = k
-                if bins[k].weight > target:
-                    break
-                target -= bins[k].weight
-        else:
-            target = INFINITY  # only rounding can use up the bins; stay with the last point
-        low, high = bins[chosen].least, bins[chosen].greatest
-        if data.count > 4096 and cloud.monitor is not None:
-            cloud.monitor.poll()
-    return bins[chosen].row
+
+cdef Py_ssize_t bin_at(const Bin* bins, double* target) noexcept nogil:
+    """The bin in which the weight passes the target, which is lowered by the weight before it."""
+    cdef Py_ssize_t k, chosen = -1
+    for k in range(BINS):
+        if bins[k].weight:
+            if chosen >= 0:
+                target[0] -= bins[chosen].weight
+            chosen = k
+            if bins[k].weight > target[0]:
+                break
+    return chosen
 
 
 cdef int place_if_collinear(Cloud cloud, Probe* probe, double* scratch) except -1 nogil:
     cdef Py_ssize_t j, left, right, axis = line_axis(&cloud.data, scratch)
+    cdef Bin[BINS] bins
+    cdef double low = -INFINITY, high = INFINITY
+    # Halves that differ by no more than rounding count as a tie.
+    cdef double under_half = cloud.total_weight / 2 * (1 - cloud.rounding)
+    cdef double over_half = cloud.total_weight / 2 * (1 + cloud.rounding)
     if axis < 0:
         return 0
-    # Halves that differ by no more than rounding count as a tie.
-    left = quantile_row(cloud, axis, cloud.total_weight / 2 * (1 - cloud.rounding))
-    right = quantile_row(cloud, axis, cloud.total_weight / 2 * (1 + cloud.rounding))
-    cloud.place_on_row(probe, left)
+    # Each pass keeps one bin of a histogram, so nothing is sorted and nothing is stored.
+    while True:
+        fill_bins(&cloud.data, axis, low, high, bins)
+        left, right = bin_at(bins, &under_half), bin_at(bins, &over_half)
+        if left < 0:  # another thread has changed the points
+            return 0
+        low, high = bins[left].least, bins[left].greatest
+        if left != right or low == high:
+            break
+        if cloud.data.count > CHUNK_ROWS and cloud.monitor is not None:
+            cloud.monitor.poll()
+    cloud.place_on_row(probe, bins[left].greatest_row)
     for j in range(cloud.data.dimension):
-        probe.at[j] = (probe.at[j] + scaled(&cloud.data, right, j)) / 2
+        probe.at[j] = (probe.at[j] + scaled(&cloud.data, bins[right].least_row, j)) / 2
     return 1

@@ -114,13 +114,15 @@ static CD_ALWAYS_INLINE void KERNEL(transpose)(const Points *p, const int d, ptr
     }
 }
 
-/* Few dimensions: each lane holds one point. */
+/* Few dimensions: each lane holds one point. `d`, `order` and `plain` are constants where speed
+ * matters most. Plain rows are float64, unweighted, unshifted and a multiple of four. */
 static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q, const int d,
-                                            ptrdiff_t first, ptrdiff_t end, double *sums) {
+                                            const Order order, const int plain, ptrdiff_t first,
+                                            ptrdiff_t end, double *sums) {
     Points p = *source;
     p.dimension = d;
-    const Order order = q->order;
-    const double *const shift = q->shift;
+    p.single = p.single && !plain;
+    const double *const shift = plain ? NULL : q->shift;
     const lanes zero = lanes_splat(0), one = lanes_splat(1), minus_scale = lanes_splat(-p.scale);
     lanes at[NARROW], gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
     struct { int row, kept; } rare[CHUNK_ROWS / LANES];
@@ -134,8 +136,8 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
             outer[j * (j + 1) / 2 + k] = zero;
     }
     for (ptrdiff_t i = first; i < end; i += LANES) {
-        lanes square = zero, inverse = one, w = KERNEL(weights)(&p, i, end);
-        KERNEL(transpose)(&p, d, i, end, offset);
+        lanes square = zero, inverse = one, w = plain ? one : KERNEL(weights)(&p, i, end);
+        KERNEL(transpose)(&p, d, i, plain ? i + LANES : end, offset);
         EACH(j, d) {
             offset[j] = lanes_fma(offset[j], minus_scale, at[j]);
             if (shift)
@@ -250,12 +252,17 @@ static CD_ALWAYS_INLINE void KERNEL(wide)(const Points *source, const Query *que
 /* Fill `sums`, which start at zero, from at most CHUNK_ROWS rows. */
 static void KERNEL(add_rows)(const Points *p, const Query *q, ptrdiff_t first, ptrdiff_t end,
                              double *sums) {
-    if (p->dimension == 2)
-        KERNEL(narrow)(p, q, 2, first, end, sums);
+    const int plain = !p->weights && !p->single && !q->shift && (end - first) % LANES == 0;
+    if (p->dimension == 2 && plain && q->order == SURVEY)
+        KERNEL(narrow)(p, q, 2, SURVEY, 1, first, end, sums);
+    else if (p->dimension == 2 && plain && q->order == SECOND_ORDER)
+        KERNEL(narrow)(p, q, 2, SECOND_ORDER, 1, first, end, sums);
+    else if (p->dimension == 2)
+        KERNEL(narrow)(p, q, 2, q->order, 0, first, end, sums);
     else if (p->dimension == 3)
-        KERNEL(narrow)(p, q, 3, first, end, sums);
+        KERNEL(narrow)(p, q, 3, q->order, 0, first, end, sums);
     else if (p->dimension <= NARROW)
-        KERNEL(narrow)(p, q, (int)p->dimension, first, end, sums);
+        KERNEL(narrow)(p, q, (int)p->dimension, q->order, 0, first, end, sums);
     else if (q->shift)
         KERNEL(wide)(p, q, p->single, q->shift, first, end, sums);
     else if (p->single)

@@ -119,7 +119,7 @@ cdef class Globe(Cloud):
         if fabs(length - 1) > 2 * DBL_EPSILON and length > 0:
             scale(3, 1 / length, probe.at, probe.at)
 
-    cdef bint is_convex_around(self, const Probe* probe) noexcept nogil:
+    cdef bint is_convex_around(self, const Probe* probe) except -1 nogil:
         """The distance to a point is convex on the hemisphere around it, so it is enough that x
         and a minimum both lie within a quarter circle of every point.
 
@@ -135,13 +135,13 @@ cdef class Globe(Cloud):
             farthest + 2 * probe.sums[VALUE] / self.total_weight < QUARTER
             or self.fits_in_cap(probe.at, QUARTER / 2))
 
-    cdef bint fits_in_cap(self, const double* start, double radius) noexcept nogil:
+    cdef bint fits_in_cap(self, const double* start, double radius) except -1 nogil:
         """Looks for a centre by moving ever less towards the farthest point (Badoiu-Clarkson)."""
         cdef double[3] centre
-        cdef Py_ssize_t attempt, row, farthest = 0
+        cdef Py_ssize_t _, row, farthest = 0
         cdef double cosine, least
         scale(3, 1, start, centre)
-        for attempt in range(CAP_ATTEMPTS):
+        for _ in range(CAP_ATTEMPTS):
             least = 2
             for row in range(self.data.count):
                 cosine = dot(3, centre, &self.vectors[3 * row])
@@ -150,6 +150,8 @@ cdef class Globe(Cloud):
             if least > cos(radius) * norm(3, centre):
                 return True
             add_scaled(3, centre, 1, &self.vectors[3 * farthest], centre)
+            if self.monitor is not None:
+                self.monitor.poll()
         return False
 
     cdef void export(self, const Probe* probe, double* x) noexcept nogil:
