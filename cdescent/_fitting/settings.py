@@ -170,7 +170,7 @@ class Settings:
         if diff_step is not None:
             self.diff_step = positive_per_parameter(diff_step, "diff_step", n, "None")
         self.planned = max_nfev is not None
-        self.budget = count(max_nfev, "max_nfev", least=1) if self.planned else 1000 + 200 * n
+        self.budget = count(max_nfev, "max_nfev", least=1) if self.planned else 3000 + 100 * n
         self.budget_counts_all = budget_counts_all and self.planned
 
     def solver(self, residuals: Residuals, monitor: Monitor) -> Solver:

@@ -76,7 +76,7 @@ def least_squares(
         or pass None for the other, that one decides alone.
     gtol : float or None
         The solve also ends when the cosine of the angle between the residuals and the range of
-        the Jacobian is at most this. For "gauss-newton" it bounds the norm of the gradient.
+        the Jacobian is at most this.
     x_scale : array_like or "jac", optional
         The width of the trust region along each parameter. By default it follows the Jacobian.
     loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
@@ -89,7 +89,7 @@ def least_squares(
     tr_solver, tr_options, jac_sparsity, workers
         As in SciPy. With "lsmr", a sparsity pattern, a sparse Jacobian or workers, SciPy solves.
     max_nfev : int, optional
-        The most evaluations of `fun`, those for differences aside. The default is 1000 + 200 n.
+        The most evaluations of `fun`, those for differences aside. The default is 3000 + 100 n.
     verbose : {0, 1, 2}
         1 prints the outcome, and 2 each iteration too.
     args, kwargs

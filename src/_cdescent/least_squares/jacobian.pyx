@@ -25,10 +25,6 @@ cdef inline double stagger(Py_ssize_t j) noexcept nogil:
     return 0.5 + 0.5 * (((j + 1) * 0.6180339887498949) % 1)
 
 
-cdef inline void divide(Py_ssize_t m, const double* x, double h, double* out) noexcept nogil:
-    scale(m, 1 / h, x, out)
-
-
 @cython.final
 cdef class Jacobian:
     def __init__(self, Problem problem not None):
@@ -90,7 +86,7 @@ cdef class Jacobian:
             elif (self.central or self.special_steps[j]
                   or fabs(x[j]) <= NEAR_ZERO * self.problem.reach[j]):
                 self.sample(j, self.central_step(j), &found)
-                divide(m, self.near, found.step, column)
+                scale(m, 1 / found.step, self.near, column)
                 self.steps[j], self.bends[j] = found.step, found.second
                 self.norms[j] = found.first / found.step
             else:
@@ -106,7 +102,7 @@ cdef class Jacobian:
                     self.errors[j] = self.noise / found.first + unit
                     continue
                 self.sample(j, self.central_step(j), &found)
-                divide(m, self.near, found.step, column)
+                scale(m, 1 / found.step, self.near, column)
             self.refine(j, &found, column)
             if not isfinite(found.first / found.step):
                 return 0
@@ -164,7 +160,7 @@ cdef class Jacobian:
         self.steps[j], self.bends[j], self.norms[j] = fabs(h), -1, NAN
         if x + h >= self.problem.lower[j] and fabs(h) > DBL_MIN:
             self.change_along(j, h, column)
-            divide(self.m, column, h, column)
+            scale(self.m, 1 / h, column, column)
             self.norms[j] = norm(self.m, column)
             if self.norms[j] == INFINITY:
                 self.norms[j] = NAN
@@ -241,7 +237,7 @@ cdef class Jacobian:
             if (error < least_error * (0.01 if least_error > 0.01 and h < best.step else 1)
                     or not isfinite(best.first)):
                 best[0], least_error = last, error
-                divide(self.m, self.near, last.step, column)
+                scale(self.m, 1 / last.step, self.near, column)
             elif least_error < 0.01 or last.step == bend:
                 break
         if least_error == INFINITY or 0.1 * unit * size < best.step < 10 * unit * size:
@@ -301,7 +297,7 @@ cdef class Jacobian:
             self.problem.monitor.poll()
             supplied = self.matrix + j * m
             self.sample(j, self.central_step(j), &found)
-            divide(m, self.near, found.step, column)
+            scale(m, 1 / found.step, self.near, column)
             self.refine(j, &found, column)
             add_scaled(m, column, -1, supplied, self.near)
             # The second difference covers kinks, and noise that has not been measured.

@@ -34,9 +34,7 @@ cdef class LinearModel:
     cdef double gain(self, const double* u) noexcept nogil
     # The gradient, by u, that is due to the model's error at the problem's candidate.
     cdef void curvature_gradient(self, double* out) noexcept nogil
-    # The gradient of the cost by parameter j.
-    cdef double gradient(self, Py_ssize_t j) noexcept nogil
-    # Its largest component in magnitude, among those that `skipped` leaves zero.
-    cdef double largest_gradient(self, const double* skipped) noexcept nogil
+    # The gradient of the cost, by the parameters themselves.
+    cdef void gradient(self, double* out) noexcept nogil
     # The share of the cost that rounding could hide.
     cdef double cost_noise(self) noexcept nogil

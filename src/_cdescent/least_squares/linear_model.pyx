@@ -118,16 +118,10 @@ cdef class LinearModel:
         for j in range(self.n):
             out[j] = dot(m, self.jacobian.matrix + j * m, error) * reciprocal(self.norms[j])
 
-    cdef double gradient(self, Py_ssize_t j) noexcept nogil:
-        return self.cosines[j] * self.norms[j] * self.problem.size
-
-    cdef double largest_gradient(self, const double* skipped) noexcept nogil:
+    cdef void gradient(self, double* out) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double largest = 0
         for j in range(self.n):
-            if not skipped[j]:
-                largest = max(largest, abs(self.gradient(j)))
-        return largest
+            out[j] = self.cosines[j] * self.norms[j] * self.problem.size
 
     cdef double cost_noise(self) noexcept nogil:
         return 2 * self.noise_share + 4 * DBL_EPSILON

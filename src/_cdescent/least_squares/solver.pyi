@@ -8,6 +8,7 @@ from _cdescent.monitor import Monitor
 
 class Solver:
     nit: int
+    needs_gil: bool
     def __init__(
         self,
         residuals: Residuals,

@@ -30,7 +30,7 @@ cdef class TrustRegion:
     cdef double* pinned
     cdef bint any_pinned
     cdef double* correction
-    cdef double* first_x
+    cdef double* other_x
 
     cdef void reset(self) noexcept nogil
     # Follows each build of the model: updates the scales and selects the free parameters.
@@ -38,10 +38,12 @@ cdef class TrustRegion:
     # Writes the problem's candidate. Returns the gain that the model predicts.
     cdef double propose(self) noexcept nogil
     # Tries to better the evaluated candidate by following the curvature that it revealed.
-    cdef int bend(self) except -1 nogil
+    cdef int improve(self, double predicted, Py_ssize_t evaluations) except -1 nogil
     cdef void adapt(self, double predicted, double gain) noexcept nogil
     cdef void count_crossings(self) noexcept nogil
 
+    cdef double bend(self) noexcept nogil
+    cdef int try_correction(self) except -1 nogil
     cdef void rescale(self) noexcept nogil
     cdef void hold(self) noexcept nogil
     cdef bint pin_crossers(self) noexcept nogil

@@ -4,24 +4,24 @@ The scaling and the radius follow More, "The Levenberg-Marquardt algorithm: impl
 theory" (1978).
 """
 cimport cython
-from libc.math cimport INFINITY, fabs, hypot, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from _cdescent.arrays cimport new_array
 from _cdescent.least_squares.problem cimport clip, take
 from _cdescent.least_squares.subspace cimport Subspace
-from _cdescent.simd.vectors cimport dot, norm
+from _cdescent.simd.vectors cimport dot, norm, scale
 
 # Models are often singular on a bound, as with a zero width or amplitude. So a parameter first
 # covers only a share of the way there, and lands once several steps in a row have asked for it.
 cdef double APPROACH = 0.9
 cdef double APPROACHES = 2
-
-cdef double P[10]
-def tune(*v):
-    for i, a in enumerate(v):
-        P[i] = a
-tune(1, 0, 0.75, 0.5, 2, 2, 1, 0, 0)
+# A parameter with little effect would be free to run off to a plateau. So a region as wide as the
+# residuals lets none move by more than this many times its own size.
+cdef double LEASH = 30
+# The most corrections of one step for curvature, and their largest size beside the step's.
+cdef Py_ssize_t CORRECTIONS = 3
+cdef double MOST_BENDING = 0.5
 
 
 @cython.final
@@ -39,7 +39,7 @@ cdef class TrustRegion:
         self.crossings = take(&cursor, n)
         self.pinned = take(&cursor, n)
         self.correction = take(&cursor, n)
-        self.first_x = take(&cursor, n)
+        self.other_x = take(&cursor, n)
 
     cdef void reset(self) noexcept nogil:
         self.fresh = True
@@ -50,29 +50,24 @@ cdef class TrustRegion:
     cdef void rescale(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.model.norms
-        cdef double largest = 0
-        if self.fresh and self.has_scales:
-            for j in range(self.n):
-                largest = max(largest, norms[j] * self.user_scales[j])
-            for j in range(self.n):
-                self.scales[j] = largest / self.user_scales[j]
-        elif not self.has_scales:
-            for j in range(self.n):
-                self.scales[j] = norms[j] if self.fresh else max(P[6] * self.scales[j], norms[j])
+        cdef double stiffness, largest = 0
         if self.fresh:
-            for j in range(self.n):
-                self.correction[j] = self.scales[j] * self.problem.x[j]
-            self.radius = P[0] * norm(self.n, self.correction)
-            self.radius = max(self.radius, P[1] * self.problem.size)
-            if not 1e-6 * self.problem.size < self.radius < INFINITY:
-                self.radius = self.problem.size
-        self.fresh = False
+            self.fresh = False
+            self.radius = self.problem.size
+            memset(self.scales, 0, self.n * sizeof(double))
+            if self.has_scales:
+                for j in range(self.n):
+                    largest = max(largest, norms[j] * self.user_scales[j])
+                for j in range(self.n):
+                    self.scales[j] = largest / self.user_scales[j]
         for j in range(self.n):
+            if not self.has_scales:
+                self.scales[j] = max(self.scales[j], norms[j])
+            stiffness = self.scales[j]
+            if self.problem.reach[j] and not self.has_scales:
+                stiffness = max(stiffness, self.problem.size / (LEASH * self.problem.reach[j]))
             if self.model.units[j]:
-                largest = self.scales[j]
-                if P[7] and self.problem.reach[j]:
-                    largest = max(largest, P[7] * min(self.radius, self.problem.size) / self.problem.reach[j])
-                self.subspace.metric[j] = clip(largest / norms[j], 1e-50, 1e50)
+                self.subspace.metric[j] = clip(stiffness / norms[j], 1e-50, 1e50)
 
     cdef void prepare(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -141,35 +136,59 @@ cdef class TrustRegion:
         self.length = norm(self.n, self.correction) * self.problem.size
         return self.model.gain(self.subspace.step)
 
-    cdef int bend(self) except -1 nogil:
-        # Geodesic acceleration (Transtrum and Sethna, 2012), with the second derivative taken
-        # from the candidate itself, so that a good step costs nothing more.
-        cdef Py_ssize_t j, n = self.n, m = self.problem.m
-        cdef double squares = 0, first_size = self.problem.trial_size
-        cdef double* x = self.problem.trial_x
-        cdef double* first_r = self.model.jacobian.far
+    cdef double bend(self) noexcept nogil:
+        """Find the correction for the candidate's curvature. Returns its share of the step."""
+        cdef Py_ssize_t j
+        cdef double squares = 0
         self.model.curvature_gradient(self.correction)
         self.subspace.respond(self.correction)
-        for j in range(n):
+        for j in range(self.n):
             if self.correction[j]:
                 squares += (self.correction[j] * self.subspace.metric[j]) ** 2
-        if not 1e-6 * self.length < sqrt(squares) * self.problem.size < P[3] * self.length:
-            return 0
-        memcpy(self.first_x, x, n * sizeof(double))
+        return sqrt(squares) * self.problem.size / self.length
+
+    cdef int improve(self, double predicted, Py_ssize_t evaluations) except -1 nogil:
+        # Geodesic acceleration (Transtrum and Sethna, 2012), with the second derivative taken
+        # from the candidate itself, so that a good step costs nothing more.
+        cdef Py_ssize_t attempt
+        cdef double bending, shortfall, ratio = self.problem.trial_gain() / predicted
+        for attempt in range(min(evaluations, CORRECTIONS)):
+            bending = self.bend()
+            if attempt == 0 and bending < 0.01 and not (self.subspace.damping or self.any_pinned):
+                # The path is straight, so it is large residuals that spoil the model. They change
+                # the best length of the step, which a parabola finds.
+                scale(self.n, 1 / clip(2 - ratio, 0.1, 4) - 1, self.subspace.step, self.correction)
+                return self.try_correction()
+            if not (ratio < 0.75 and 1e-6 < bending < MOST_BENDING and self.try_correction()):
+                break
+            shortfall = 1 - ratio
+            ratio = self.problem.trial_gain() / predicted
+            if not ratio < 0.75 or 1 - ratio > 0.5 * shortfall:
+                break
+        return 0
+
+    cdef int try_correction(self) except -1 nogil:
+        """Make the corrected step the candidate, if it is the better one."""
+        cdef Py_ssize_t j, n = self.n, m = self.problem.m
+        cdef double kept_size = self.problem.trial_size
+        cdef double* x = self.problem.trial_x
+        cdef double* kept_r = self.model.jacobian.far
         for j in range(n):
+            self.other_x[j] = x[j]
             if self.correction[j]:
-                self.correction[j] = x[j] + self.correction[j] * self.model.units[j]
-                if not self.problem.lower[j] < self.correction[j] < self.problem.upper[j]:
+                self.other_x[j] = self.problem.x[j] + self.model.units[j] * (
+                    self.subspace.step[j] + self.correction[j])
+                if not self.problem.lower[j] < self.other_x[j] < self.problem.upper[j]:
                     return 0
-            else:
-                self.correction[j] = x[j]
-        memcpy(first_r, self.problem.trial_r, m * sizeof(double))
-        memcpy(x, self.correction, n * sizeof(double))
+        for j in range(n):
+            x[j], self.other_x[j] = self.other_x[j], x[j]
+        memcpy(kept_r, self.problem.trial_r, m * sizeof(double))
         self.problem.evaluate_trial()
-        if self.problem.trial_size >= first_size:
-            memcpy(x, self.first_x, n * sizeof(double))
-            memcpy(self.problem.trial_r, first_r, m * sizeof(double))
-            self.problem.trial_size = first_size
+        if self.problem.trial_size < kept_size:
+            return 1
+        memcpy(x, self.other_x, n * sizeof(double))
+        memcpy(self.problem.trial_r, kept_r, m * sizeof(double))
+        self.problem.trial_size = kept_size
         return 0
 
     cdef void adapt(self, double predicted, double gain) noexcept nogil:
@@ -178,10 +197,10 @@ cdef class TrustRegion:
             if predicted > 0 and gain > -INFINITY:
                 # The minimum of the parabola through what is known along the step.
                 slope = -dot(self.n, self.model.cosines, self.subspace.step)
-                factor = clip(slope / (2 * slope - gain), P[8] or 0.1, 0.5)
+                factor = clip(slope / (2 * slope - gain), 0.25, 0.5)
             self.radius = factor * min(self.radius, self.length or self.radius)
         elif gain >= 0.75 * predicted:
-            factor = P[5] if fabs(gain - predicted) < 0.01 * predicted else P[4]
+            factor = 5 if fabs(gain - predicted) < 0.01 * predicted else 2
             self.radius = max(self.radius, factor * self.length)
 
     cdef void count_crossings(self) noexcept nogil:

@@ -1,0 +1,138 @@
+"""One iteration of the Levenberg-Marquardt method, and the tests for convergence.
+
+Convergence is judged by the undamped step, which says how far the minimum is. The step that was
+taken says only how far the trust region allowed.
+"""
+from libc.math cimport INFINITY, NAN, fabs
+from libc.string cimport memset
+
+from _cdescent.least_squares.problem cimport clip
+from _cdescent.simd.vectors cimport add_scaled, norm
+from _cdescent.stop cimport (
+    EVALUATION_BUDGET,
+    ROUNDING_LIMIT,
+    RUNNING,
+    SMALL_DECREASE,
+    SMALL_GRADIENT,
+    SMALL_STEP,
+    START_NOT_FINITE,
+    Stop,
+    stop_with,
+)
+
+# Stands in for a tolerance that the user left to the other, where both are still needed.
+cdef double USUAL_TOLERANCE = 1e-8
+# After this many iterations within ftol, a parameter that still drifts no longer delays the stop.
+cdef Py_ssize_t PATIENCE = 40
+
+
+cdef class Search:
+    cdef int begin(self, const double* x0, bint central) except -1 nogil:
+        self.stop = Stop(RUNNING, 0, 0, 0)
+        self.nit = self.small_steps = self.small_gains = self.blind_steps = self.noise_checks = 0
+        self.caution, self.last_pull, self.stall_size, self.step_length = 1, 0, INFINITY, NAN
+        self.blocking = self.linearized = False
+        self.jacobian.reset(central)
+        self.region.reset()
+        self.problem.begin(x0)
+        self.first_size = self.problem.size
+        if self.first_size < INFINITY and self.linearize(False):
+            return 0
+        return stop_with(&self.stop, START_NOT_FINITE, norm(self.problem.m, self.problem.r), NAN)
+
+    cdef int linearize(self, bint keep_jacobian) except -1 nogil:
+        cdef Py_ssize_t i, j
+        cdef double size, floor = min(self.xtol, USUAL_TOLERANCE)
+        self.linearized = keep_jacobian or self.jacobian.evaluate()
+        if not self.linearized:
+            return 0
+        self.model.build(self.caution)
+        self.region.prepare()
+        self.pull = self.subspace.cosine * self.problem.size
+        self.relative_step = 0
+        for i in range(self.subspace.k):
+            j = self.subspace.free[i]
+            size = max(fabs(self.problem.x[j]), floor * self.problem.reach[j], 1e-300)
+            self.relative_step = max(
+                self.relative_step, fabs(self.subspace.newton[i]) * self.model.units[j] / size)
+        return 1
+
+    cdef bint converged(self) noexcept nogil:
+        cdef double cosine = self.subspace.cosine, gain = cosine * cosine
+        cdef double xtol = self.xtol if self.xtol < INFINITY else USUAL_TOLERANCE
+        cdef double ftol = self.ftol if self.ftol < INFINITY else USUAL_TOLERANCE
+        cdef double rate = min(self.pull / self.last_pull, 0.9) if self.last_pull else 0
+        cdef bint within = gain <= self.ftol and self.relative_step <= self.xtol
+        self.small_steps = self.small_steps + 1 if self.relative_step <= xtol else 0
+        self.small_gains = self.small_gains + 1 if gain <= ftol else 0
+        self.blind_steps = self.blind_steps + 1 if gain <= self.model.cost_noise() else 0
+        # Under slow convergence, the steps still to come add up to several times this one.
+        if cosine <= self.gtol * (1 - rate):
+            return stop_with(&self.stop, SMALL_GRADIENT, cosine, self.gtol)
+        if within and self.ftol == INFINITY:
+            return stop_with(&self.stop, SMALL_STEP, self.relative_step, self.xtol)
+        if within or self.small_gains > PATIENCE:
+            return stop_with(&self.stop, SMALL_DECREASE, gain, ftol)
+        # Residuals that vanish promise a large relative gain to the very end.
+        if (self.small_steps and cosine <= self.model.noise_share) or (
+            self.small_steps > 2 and self.problem.size <= ftol * self.first_size
+        ):
+            return stop_with(&self.stop, SMALL_STEP, self.relative_step, xtol)
+        if self.blind_steps > 1 and self.pull > 0.9 * self.last_pull:
+            return stop_with(&self.stop, ROUNDING_LIMIT, gain, self.model.cost_noise())
+        return False
+
+    cdef bint converges_within(self, int steps) noexcept nogil:
+        cdef double rate = clip(self.pull / self.last_pull, 1e-3, 1) if self.last_pull else 1
+        cdef double shrinkage = clip(2 * rate, 0.01, 1) * (rate if steps > 1 else 1)
+        cdef double cosine = self.subspace.cosine * shrinkage
+        return cosine <= self.gtol or (
+            cosine * cosine <= self.ftol and self.relative_step * shrinkage <= self.xtol)
+
+    cdef int advance(self) except -1 nogil:
+        cdef double predicted, gain, noise = self.model.cost_noise()
+        cdef double promised = self.subspace.cosine ** 2
+        # Forward differences are dropped early; they are the likeliest cause of a refusal.
+        cdef double least = noise if self.jacobian.central else max(noise, 1e-9 * promised, 1e-10)
+        cdef bint first = True
+        self.last_pull = self.pull
+        # Each refusal at least halves the radius.
+        for _ in range(500):
+            if self.evaluations_left() <= 0:
+                return not stop_with(&self.stop, EVALUATION_BUDGET, promised, self.budget)
+            predicted = self.region.propose()
+            if not predicted > 0 and self.region.any_pinned and self.region.length:
+                self.region.adapt(predicted, 0)
+                continue
+            if not self.blind_steps and not predicted > (0 if first else least):
+                return 0
+            first = False
+            self.problem.evaluate_trial()
+            gain = self.problem.trial_gain()
+            if self.blind_steps:
+                # The cost can no longer show a gain, but the model still points the way.
+                if gain < -noise or gain == -INFINITY:
+                    return not stop_with(&self.stop, ROUNDING_LIMIT, promised, noise)
+                gain = predicted
+            elif 0.25 * predicted < fabs(gain - predicted) < INFINITY:
+                self.region.improve(predicted, self.evaluations_left())
+                gain = self.problem.trial_gain()
+            self.region.adapt(predicted, gain)
+            if gain > 1e-4 * predicted or self.blind_steps:
+                self.caution = clip(self.caution * (0.2 if gain > 0.75 * predicted else 5), 1e-3, 1)
+                self.region.count_crossings()
+                self.move()
+                return 1
+            if gain == -INFINITY:
+                memset(self.region.crossings, 0, self.n * sizeof(double))
+            self.problem.monitor.poll()
+        return 0
+
+    cdef void move(self) noexcept nogil:
+        self.problem.accept()
+        add_scaled(self.n, self.problem.x, -1, self.problem.trial_x, self.region.correction)
+        self.step_length = norm(self.n, self.region.correction)
+        self.nit += 1
+
+    cdef Py_ssize_t evaluations_left(self) noexcept nogil:
+        return self.budget - self.problem.trials - self.budget_counts_all * self.problem.samples
