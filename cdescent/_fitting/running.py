@@ -9,6 +9,7 @@ import numpy as np
 from _cdescent.least_squares.residuals import Residuals
 from _cdescent.least_squares.solver import Solver
 from _cdescent.monitor import Monitor
+from cdescent._fitting.gauss_newton import descend
 from cdescent._fitting.settings import Settings
 from cdescent._stops import REASONS, Stop, explain
 from cdescent._validate import Array
@@ -21,7 +22,6 @@ STATUS = {
     "small-step": 3,
     "rounding-limit": 3,
     "evaluation-budget": 0,
-    "iteration-budget": 0,
     "callback": -2,
 }
 OTHER_FAILURE = -3
@@ -44,10 +44,10 @@ WORDING = {
     "parameter here. Start elsewhere.",
     "line-search-failed": "No step lowers the cost, with residuals of norm {measured:.3g}, "
     "although the Jacobian says that one should. The function is noisy or not smooth here.",
-    "not-finite": "Not finite: the cost falls toward points where the residuals or the Jacobian "
-    "are not finite, with residuals of norm {measured:.3g}. Bound the parameters.",
+    "not-finite": "Not finite: the steps lead to points where the residuals or the Jacobian "
+    "are not finite. Bound the parameters, or with a fixed step, take a shorter one.",
     "start-not-finite": "Residuals are not finite in the initial point, or their derivatives are "
-    "not: the start is not finite, with residuals of norm {measured:.3g}.",
+    "not: the start is not finite.",
 }
 
 
@@ -59,7 +59,6 @@ class Outcome(NamedTuple):
     # Evaluations of candidates, evaluations for differences, and Jacobians.
     counts: tuple[int, int, int]
     history: History | None = None
-    wording: dict[str, str] = WORDING
 
     @property
     def reason(self) -> str:
@@ -71,7 +70,7 @@ class Outcome(NamedTuple):
 
     @property
     def message(self) -> str:
-        return explain(self.stop, None, self.wording)[1]
+        return explain(self.stop, None, WORDING)[1]
 
 
 def run(
@@ -86,14 +85,15 @@ def run(
 ) -> Outcome:
     if verbose not in (0, 1, 2):
         raise ValueError("`verbose` must be in [0, 1, 2].")
-    if step is not None and settings.method != "gauss-newton":
+    trust_region = settings.method != "gauss-newton"
+    if step is not None and trust_region:
         raise ValueError(f"step is for method='gauss-newton'; {settings.method!r} takes none")
-    if callback is None and not verbose and history is False and not progress:
+    if trust_region and callback is None and not verbose and history is False and not progress:
         solver = settings.solver(residuals, Monitor(x0.size))
         stop, x = solver.run(x0)
         return Outcome(solver, x, stop, solver.nit, solver.counts())
 
-    def report(nit: int, x: Array, cost: float, optimality: float) -> None:
+    def report(nit: int, x: Array, cost: float, gradient_norm: float) -> None:
         notify(x=x, fun=solver.residuals(), cost=cost, nit=nit, nfev=solver.counts()[0])
 
     notify = _notifier(callback)
@@ -108,8 +108,12 @@ def run(
     )
     with watch as monitor:
         solver = settings.solver(residuals, monitor)
-        stop, x = solver.run(x0)
-    outcome = Outcome(solver, x, stop, solver.nit, solver.counts(), watch.history())
+        if trust_region:
+            stop, x = solver.run(x0)
+            nit = solver.nit
+        else:
+            stop, x, nit = descend(solver, x0, step, settings.budget, monitor)
+    outcome = Outcome(solver, x, stop, nit, solver.counts(), watch.history())
     if verbose:
         cost, _, _, optimality, *_ = solver.details()
         print(outcome.message)

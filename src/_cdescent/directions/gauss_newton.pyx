@@ -10,6 +10,7 @@ from _cdescent.line cimport Line
 from _cdescent.objectives.objective cimport Objective
 from _cdescent.simd.vectors cimport dot
 from _cdescent.stop cimport (
+    EVALUATION_BUDGET,
     ROUNDING_LIMIT,
     RUNNING,
     SEARCH_FAILED,
@@ -77,11 +78,18 @@ cdef class SumOfSquares(Objective):
         cdef bint passed = fit.stop.reason != RUNNING
         self.go_to(&x[0])
         self.has_trial = False
-        if not fit.linearized or not (reason <= ROUNDING_LIMIT or reason in (SEARCH_FAILED, STALLED)):
-            return stop
         gain = fit.subspace.cosine ** 2
-        if not passed and not fit.converged() and gain <= least_gain(fit):
-            stop_with(&fit.stop, SMALL_DECREASE, gain, least_gain(fit))
+        if reason == EVALUATION_BUDGET:
+            return stop[0], gain, fit.budget, 0
+        if not fit.linearized or (
+            reason > ROUNDING_LIMIT and reason not in (SEARCH_FAILED, STALLED)
+        ):
+            return stop
+        if not passed and not fit.converged():
+            if gain > least_gain(fit) and fit.jacobian.measure_noise() and fit.linearize(False):
+                gain = fit.subspace.cosine ** 2
+            if gain <= least_gain(fit):
+                stop_with(&fit.stop, SMALL_DECREASE, gain, least_gain(fit))
         if fit.stop.reason != RUNNING:
             confirm(fit)
             if fit.stop.reason == RUNNING:

@@ -209,6 +209,7 @@ cdef class Jacobian:
         cdef double longest = max(0.1 * max(size, self.problem.reach[j], 1), unit * self.magnitude)
         cdef double shortest = 16 * DBL_EPSILON * size
         cdef Sample last = best[0]
+        cdef bint silent = False
         if self.relative_steps[j] and size:
             return 0
         for _ in range(10):
@@ -220,7 +221,7 @@ cdef class Jacobian:
                 longest = 0.1 * last.step
             elif last.first <= self.noise:
                 h = max(1e4 * last.step, min(unit, 1e30 * last.step) if size < 1e-20 else 0)
-                shortest = 10 * last.step
+                shortest, silent = 10 * last.step, True
             else:
                 h = last.step * self.noise / (last.first * unit * unit)
                 if bend > 0:
@@ -240,6 +241,10 @@ cdef class Jacobian:
                 scale(self.m, 1 / last.step, self.near, column)
             elif least_error < 0.01 or last.step == bend:
                 break
+        if silent and least_error > 0.5 and isfinite(best.first):
+            # Level nearby and abrupt further out: a step in the function, not a slope.
+            best.first, least_error = 0, INFINITY
+            memset(column, 0, self.m * sizeof(double))
         if least_error == INFINITY or 0.1 * unit * size < best.step < 10 * unit * size:
             self.special_steps[j] = 0
         else:

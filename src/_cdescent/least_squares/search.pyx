@@ -74,8 +74,10 @@ cdef class Search:
         if within or self.small_gains > PATIENCE:
             return stop_with(&self.stop, SMALL_DECREASE, gain, ftol)
         # Residuals that vanish promise a large relative gain to the very end.
+        # At a multiple root they never reach their noise, and only shrink at a steady rate.
         if (self.small_steps and cosine <= self.model.noise_share) or (
-            self.small_steps > 2 and self.problem.size <= ftol * self.first_size
+            self.small_steps > 2 and rate > 0.01
+            and self.problem.size <= ftol * (self.problem.data_size() or self.first_size)
         ):
             return stop_with(&self.stop, SMALL_STEP, self.relative_step, xtol)
         if self.blind_steps > 1 and self.pull > 0.9 * self.last_pull:

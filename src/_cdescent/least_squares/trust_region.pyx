@@ -50,7 +50,7 @@ cdef class TrustRegion:
     cdef void rescale(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.model.norms
-        cdef double stiffness, largest = 0
+        cdef double stiffness, largest = 0, tension = 0
         if self.fresh:
             self.fresh = False
             self.radius = self.problem.size
@@ -60,12 +60,16 @@ cdef class TrustRegion:
                     largest = max(largest, norms[j] * self.user_scales[j])
                 for j in range(self.n):
                     self.scales[j] = largest / self.user_scales[j]
+        # A model that is still far smaller than the data must be able to grow at once.
+        for j in range(self.n):
+            tension = max(tension, norms[j] * self.problem.reach[j])
+        tension = min(tension, self.problem.size) / LEASH
         for j in range(self.n):
             if not self.has_scales:
                 self.scales[j] = max(self.scales[j], norms[j])
             stiffness = self.scales[j]
             if self.problem.reach[j] and not self.has_scales:
-                stiffness = max(stiffness, self.problem.size / (LEASH * self.problem.reach[j]))
+                stiffness = max(stiffness, tension / self.problem.reach[j])
             if self.model.units[j]:
                 self.subspace.metric[j] = clip(stiffness / norms[j], 1e-50, 1e50)
 
