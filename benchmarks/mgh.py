@@ -191,7 +191,12 @@ def chebyquad(x: Array) -> Array:
 
 _GRID = upto(10) / 11
 FORMULAS = [
-    Problem(residuals.__name__ + (f"_{len(x)}" if len(x) > 6 else ""), residuals, np.array(x, float), least)
+    Problem(
+        residuals.__name__ + (f"_{len(x)}" if len(x) > 6 else ""),
+        residuals,
+        np.array(x, float),
+        least,
+    )
     for residuals, x, least in [
         (rosenbrock, [-1.2, 1], 0),
         (freudenstein_roth, [0.5, -2], 48.9842),
@@ -231,7 +236,9 @@ FORMULAS = [
 def observed() -> list[Problem]:
     def fit(name: str, start: list[float], least: float) -> Problem:
         problem = nist.load(name)
-        return Problem(name, lambda b: problem.model(problem.x, *b) - problem.y, np.array(start), least)
+        return Problem(
+            name, lambda b: problem.model(problem.x, *b) - problem.y, np.array(start), least
+        )
 
     return [
         fit("MGH09", [0.25, 0.39, 0.415, 0.39], 3.07505e-4),
