@@ -18,16 +18,15 @@ from _cdescent.stop cimport (
 
 cdef int converged(State state) except -1 nogil:
     """The gradient test. A gradient that was only estimated must pass a second look."""
-    cdef double before = state.evaluated_norm, gtol = state.criteria.gtol
+    cdef double before = state.evaluated_norm, updated = state.current.norm
+    cdef double gtol = state.criteria.gtol
     cdef bint small = gradient_size(state) <= gtol
     if state.line.closed_form and state.evaluated_at != state.nit:
-        if not small and state.current.norm > 1e-16 * before:
+        if not small and updated > state.drift_level:
             return 0
         reevaluate(state)
-        if gradient_size(state) > gtol:
-            state.direction.restart()
-            if state.current.norm > 0.5 * before and not state.criteria.xtol:
-                return settle_for_rounding(state) or stop(state, STALLED, 0, 0)
+        if gradient_size(state) > gtol and drift_ends_it(state, before, updated):
+            return 1
     elif small and state.line.estimated:
         if state.evaluated_at != state.nit or not state.line.differences.tuned:
             sharpen(state)
@@ -36,6 +35,17 @@ cdef int converged(State state) except -1 nogil:
     if state.criteria.xtol and state.mean_move > state.criteria.xtol and state.current.norm:
         return 0
     return declare_convergence(state)
+
+
+cdef int drift_ends_it(State state, double before, double updated) except -1 nogil:
+    """The true gradient is not small, although the updated one was. Returns 1 if that is final."""
+    cdef bint drifted = state.current.norm > 2 * updated
+    cdef bint stuck = drifted and state.current.norm > 0.5 * before
+    # Methods with memory must not learn from rounding: it would send them along a level valley.
+    cdef bint tiny = state.criteria.rounding_suffices and updated < 1e-13 * state.start_norm
+    if drifted or tiny:
+        state.direction.restart()
+    return (stuck or tiny) and settle_for_rounding(state) or stuck and stop(state, STALLED, 0, 0)
 
 
 cdef int declare_convergence(State state) except -1 nogil:

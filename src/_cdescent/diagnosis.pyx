@@ -51,7 +51,7 @@ cdef int at_rounding_limit(Line line, const Point* point, double tolerance) exce
         component = fabs(projected(line.evaluator, point, i))
         if component <= max(tolerance, allowance[i]):
             continue
-        if component * max(fabs(point.x[i]), 1) <= 0.1 * noise:
+        if component * max(fabs(point.x[i]), 1) <= ULPS * epsilon * fabs(point.f):
             continue
         if line.estimated and component <= 4 * line.differences.errors[i]:
             if component * line.differences.steps[i] <= 4 * noise:

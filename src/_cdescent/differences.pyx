@@ -18,12 +18,14 @@ cdef int RUNGS_DOWN = 24
 
 
 cdef bint improves(Estimate* best, const Estimate* coarse, const Estimate* fine,
-                   double noise) noexcept nogil:
+                   double noise, double goal) noexcept nogil:
     """Judge `coarse` by its distance from `fine`, and keep it if it is the best so far."""
     cdef double error = fabs(coarse.slope - fine.slope) + coarse.error
-    # A second difference that does not shrink with the step means that the step jumps over
-    # the function's features.
-    cdef bint resolved = fabs(fine.bend) <= 0.5 * fabs(coarse.bend) + noise
+    # A second difference that shrinks more slowly than the square of the step means that the step
+    # jumps over the function's features.
+    cdef bint resolved = (
+        fabs(fine.bend) <= 2 * fabs(coarse.bend) / (RUNG * RUNG) + noise + goal * fine.step
+    )
     if fine.flat or not resolved or not error < best.error:
         return False
     best[0] = coarse[0]
@@ -129,7 +131,7 @@ cdef class Differences:
             if coarse.step < 64 * DBL_EPSILON * fabs(self.x[i]):
                 break
             self.three_point(i, f, coarse.step / RUNG, &fine)
-            if improves(best, &coarse, &fine, noise) and good_enough(best, goal):
+            if improves(best, &coarse, &fine, noise, goal) and good_enough(best, goal):
                 return 0
         coarse = middle
         while coarse.step < 0.05 * max(fabs(self.x[i]), 1):
@@ -137,7 +139,7 @@ cdef class Differences:
             self.three_point(i, f, fine.step * RUNG, &coarse)
             if coarse.step <= fine.step or not isfinite(coarse.slope):
                 break
-            if improves(best, &coarse, &fine, noise) and good_enough(best, goal):
+            if improves(best, &coarse, &fine, noise, goal) and good_enough(best, goal):
                 break
             if fabs(coarse.slope - fine.slope) > 100 * best.error:
                 break

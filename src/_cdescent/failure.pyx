@@ -41,7 +41,7 @@ cdef int note_setback(State state, Point* previous) noexcept nogil:
         state.line.trial, state.spare = state.spare, previous
     if point.f > state.ceiling:
         return stop(state, DIVERGED, point.f, state.best.f)
-    if not state.rule.searches or state.line.closed_form:
+    if not state.rule.searches:
         return 0
     if point.norm < state.least_norm or state.last_idle != state.nit - 1:
         state.idle = 0
@@ -70,8 +70,6 @@ cdef int out_of_iterations(State state) except -1 nogil:
                 step *= 16
             if state.evaluator.stop.reason == UNBOUNDED:
                 return 1
-            if state.current.f + change < state.line.floor:
-                return stop(state, UNBOUNDED, state.current.f + change, state.line.floor)
     return stop(state, ITERATION_BUDGET, 0, state.nit)
 
 
@@ -80,10 +78,9 @@ cdef int recover(State state) except -1 nogil:
     cdef Reason reason = state.evaluator.stop.reason
     cdef Point* point = state.current
     cdef Remedies* tried = &state.remedies
-    if reason == UNBOUNDED and state.line.closed_form:
-        # On a singular quadratic, rounding can tilt a level direction.
-        reevaluate(state)
-        settle_for_rounding(state)
+    if reason == UNBOUNDED and state.line.closed_form and point.norm < 1e-10 * state.start_norm:
+        # On a singular quadratic, rounding alone can tilt a level direction this much.
+        reason = state.evaluator.stop.reason = STALLED
     if reason != SEARCH_FAILED and reason != STALLED:
         return 0
     if state.line.met_minus_infinity:
@@ -102,7 +99,7 @@ cdef int recover(State state) except -1 nogil:
             return not stop(state, NOT_FINITE, point.f, point.norm)
     elif gradient_size(state) <= state.criteria.gtol:
         return not declare_convergence(state)
-    elif settle_for_rounding(state):
+    elif (state.criteria.rounding_suffices or tried.relaxed) and settle_for_rounding(state):
         return 0
     elif not tried.restarted and state.direction.restart():
         tried.restarted = True

@@ -65,6 +65,8 @@ cdef class Line:
             self.change = step * (self.slope + 0.5 * step * self.curvature)
             if not isfinite(self.change):
                 self.change = INFINITY
+            if self.origin.f + self.change < self.floor:
+                return stop_with(&self.evaluator.stop, UNBOUNDED, self.origin.f + self.change, 0)
             return 0
         if not self.place(step):
             return 0

@@ -107,7 +107,7 @@ cdef int begin(State state, const double* x0) except -1 nogil:
     state.monitor.start(start.x, start.f, start.norm)
     if not isfinite(start.norm):
         return stop(state, START_NOT_FINITE, start.f, start.norm)
-    state.start_value = start.f
+    state.start_value, state.start_norm = start.f, start.norm
     state.line.floor = max(FLOOR * max(1.0, fabs(start.f)), -DBL_MAX)
     state.ceiling = INFINITY if state.rule.recovers else CEILING * max(1.0, fabs(start.f))
     return 0

@@ -41,7 +41,7 @@ cdef class State:
     cdef Point points[3]
     cdef double[::1] memory
 
-    cdef double start_value, ceiling, last_step, mean_move
+    cdef double start_value, start_norm, ceiling, last_step, mean_move
     # Below this gradient norm the stopping test is worth making.
     cdef double screen
     cdef bint watches_steps
@@ -52,6 +52,8 @@ cdef class State:
     # When the gradient was last computed with care, and its norm then.
     cdef Py_ssize_t evaluated_at
     cdef double evaluated_norm
+    # Below this norm, a gradient that was only updated may be mostly drift.
+    cdef double drift_level
 
 
 cdef inline int stop(State state, Reason reason, double measured, double limit) noexcept nogil:

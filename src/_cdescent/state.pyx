@@ -18,7 +18,8 @@ cdef int reevaluate(State state) except -1 nogil:
     if order != 2:
         state.screen = 1.001 * state.screen * sqrt(state.line.n) if order > 0 else INFINITY
     if state.line.closed_form:
-        state.screen = max(state.screen, 1e-16 * state.current.norm)
+        state.drift_level = state.current.norm * (0.1 if state.nit else 1e-14)
+        state.screen = max(state.screen, state.drift_level)
     return 0
 
 
