@@ -11,17 +11,8 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from cdescent._jit import elementwise, linear
 from cdescent._jit.graph import VARIABLE, Graph
-from cdescent._jit.traced import (
-    BOOLEAN,
-    FLOAT,
-    HANDLERS,
-    INTEGER,
-    Traced,
-    apply,
-    broadcast,
-    lift,
-    require_exact,
-)
+from cdescent._jit.traced import BOOLEAN, FLOAT, HANDLERS, INTEGER, Traced, lift
+from cdescent._jit.ufuncs import apply, broadcast, require_exact
 
 Handler = Callable[..., Any]
 
@@ -141,6 +132,13 @@ def where(condition: Traced, x: Traced, y: Traced) -> Traced:
     return Traced(elementwise.where(*nodes), shape, dtype)
 
 
+@handles(np.select, arrays=0)
+def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = np.where(condition, choice, default)
+    return default
+
+
 @handles(np.clip)
 def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     for ufunc, bound in (np.maximum, a_min), (np.maximum, min), (np.minimum, a_max):
@@ -221,6 +219,28 @@ def cumsum(a: Any, axis: Any = None) -> Any:
 def mean(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
     count = math.prod(a.shape[k] for k in reduction(a, axis, keepdims)[0])
     return total(a, axis, keepdims=keepdims) / count
+
+
+@handles(np.average)
+def average(a: Traced, axis: Any = None, weights: Any = None) -> Any:
+    if weights is None:
+        return mean(a, axis)
+    weights = lift(a.graph, weights)
+    return (
+        total(a * weights, axis) / total(weights, axis)
+        if weights.shape == a.shape
+        else NotImplemented
+    )
+
+
+@handles(np.nansum)
+def nansum(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return np.sum(np.where(np.isnan(a), 0, a), axis, keepdims=keepdims)
+
+
+@handles(np.trapezoid)
+def trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
+    return np.sum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2.0, -1)
 
 
 @handles(np.var)

@@ -17,7 +17,7 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 OBJECTIVE, RESIDUALS, MODEL = range(3)
-NO_KEYWORDS: Mapping[str, Any] = types.MappingProxyType({})
+NO_KEYWORDS: Mapping[str, Any] = {}
 TAPES_KEPT = 16
 
 

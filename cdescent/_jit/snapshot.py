@@ -23,7 +23,6 @@ from cdescent._jit.traced import Traced
 
 MISSING = object()
 SEARCH_LIMIT = 5000
-IMPORT = dis.opmap["IMPORT_NAME"]
 # The flag of a class that was made at run time, as by a class statement.
 HEAP_TYPE = 1 << 9
 
@@ -45,10 +44,10 @@ TRANSPARENT |= {abc.ABC, typing.Generic}
 PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
 PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.")
 IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
-# Ways to reach state that the code does not name.
-INDIRECT = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
-INDIRECT |= {"attrgetter", "methodcaller", "__dict__", "__globals__", "__getattribute__"}
-INDIRECT |= {"open", "input", "load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap"}
+IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
+IMPURE |= {"attrgetter", "methodcaller", "open", "input", "fromfile", "memmap"}
+# Attributes that lead to state which the code does not name.
+INDIRECT = {"__dict__", "__globals__", "__getattribute__", "__closure__"}
 # Special methods that take no part in computing a value.
 IDLE = {"__repr__", "__str__", "__dict__", "__weakref__", "__getstate__", "__setstate__"}
 IDLE |= {"__reduce__", "__replace__", "__class_getitem__", "__annotate_func__", "__signature__"}
@@ -67,9 +66,30 @@ class Hidden(Exception):
 
 def is_pure(module: Any, name: str) -> bool:
     package = f"{module}."
-    if name in INDIRECT or package.startswith(IMPURE_PACKAGES):
+    if name in IMPURE or package.startswith(IMPURE_PACKAGES):
         return False
     return module in PURE_MODULES or package.startswith(PURE_PACKAGES)
+
+
+@functools.lru_cache(maxsize=512)
+def names_in(code: types.CodeType) -> tuple[frozenset[str], frozenset[str]]:
+    """The global variables and the attributes that the code, or any nested in it, may read."""
+    variables: set[str] = set()
+    attributes: set[str] = set()
+    codes = [code]
+    for code in codes:
+        codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+        for instruction in dis.get_instructions(code) if code.co_names else ():
+            name = instruction.opname
+            if name in ("IMPORT_NAME", "MATCH_CLASS"):
+                raise Hidden
+            if instruction.opcode in dis.hasname:
+                (attributes if "ATTR" in name or "METHOD" in name else variables).add(
+                    instruction.argval
+                )
+    if attributes & INDIRECT:
+        raise Hidden
+    return frozenset(variables), frozenset(attributes)
 
 
 def contents(container: Any) -> tuple[Any, ...]:
@@ -94,6 +114,7 @@ class Snapshot:
             self.complete = True
         except Hidden:
             self.complete = False
+            self.arrays.clear()
 
     def is_current(self) -> bool:
         if not self.complete:
@@ -180,7 +201,9 @@ class Search:
         elif isinstance(value, Transparent):
             self.pending.append(self.watch_attribute(value, "__wrapped__"))
         elif isinstance(value, type):
-            if not is_pure(value.__module__, value.__name__):
+            # A class made by exec claims to be from builtins.
+            made = value.__module__ == "builtins" and value.__flags__ & HEAP_TYPE
+            if made or not is_pure(value.__module__, value.__name__):
                 self.visit_class(value)
         elif not isinstance(value, np.dtype):
             self.visit_instance(value)
@@ -189,19 +212,11 @@ class Search:
         code, module = function.__code__, function.__globals__.get("__name__")
         if "." not in code.co_qualname and is_pure(module, code.co_name):
             return
-        names: set[str] = set()
-        codes = [self.watch_attribute(function, "__code__")]
-        for code in codes:
-            if IMPORT in code.co_code[::2]:
-                raise Hidden
-            names.update(code.co_names)
-            codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
-        if not names.isdisjoint(INDIRECT):
-            raise Hidden
-        self.names |= names
-        for name in names:
+        variables, attributes = names_in(self.watch_attribute(function, "__code__"))
+        self.names |= attributes
+        for name in variables:
             if self.watch_entry(function.__globals__, name) is MISSING:
-                self.pending.append(vars(builtins).get(name))
+                self.watch_entry(vars(builtins), name)
         for name in "__defaults__", "__kwdefaults__":
             self.pending.append(self.watch_attribute(function, name))
         for cell in function.__closure__ or ():

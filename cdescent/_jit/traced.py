@@ -8,12 +8,13 @@ and reach the graph only when arithmetic needs the result.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 
-from cdescent._jit.elementwise import BITWISE, PREDICATES, find_ufunc, is_supported
+from cdescent._jit.elementwise import find_ufunc
 from cdescent._jit.errors import TraceError
 from cdescent._jit.graph import RULES, VARIABLE, Graph, Node
 from cdescent._jit.linear import as_index, place, spread, take
@@ -25,7 +26,8 @@ POSITION = (1 << SHIFT) - 1
 NUMBERS = (int, float, np.generic)
 Shape = tuple[int, ...]
 
-# What stands in for NumPy's functions, and for (ufunc, method). functions.py fills it.
+# What stands in for each NumPy function and (ufunc, method), and under np.ufunc for plain calls of
+# ufuncs. functions.py and ufuncs.py fill it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
 # The methods of ndarray that do what NumPy's function of that name does.
 METHODS = {"all", "any", "clip", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
@@ -34,10 +36,10 @@ METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "tra
 
 def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
     def forward(self: Traced, other: Any) -> Any:
-        return apply(self.graph, ufunc, self, other)
+        return HANDLERS[np.ufunc](self.graph, ufunc, self, other)
 
     def reflected(self: Traced, other: Any) -> Any:
-        return apply(self.graph, ufunc, other, self)
+        return HANDLERS[np.ufunc](self.graph, ufunc, other, self)
 
     def in_place(self: Traced, other: Any) -> Any:
         result = forward(self, other)
@@ -50,7 +52,7 @@ def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
 
 
 def _unary(ufunc: np.ufunc) -> Callable[[Traced], Any]:
-    return lambda self: apply(self.graph, ufunc, self)
+    return lambda self: HANDLERS[np.ufunc](self.graph, ufunc, self)
 
 
 def _refusal(problem: str, way_out: str) -> Callable[..., NoReturn]:
@@ -63,12 +65,12 @@ def _refusal(problem: str, way_out: str) -> Callable[..., NoReturn]:
 class Traced:
     """An array or scalar of unknown values. It is a whole node, or has `elements`, or both."""
 
-    __slots__ = ("_elements", "_node", "_writes", "dtype", "graph", "shape", "writeable")
+    __slots__ = ("_elements", "_node", "_shape", "_writes", "dtype", "graph", "writeable")
     __pandas_priority__ = 10_000
 
     def __init__(self, node: Node, shape: Shape, dtype: np.dtype = FLOAT) -> None:
         self.graph = node.graph
-        self.shape = shape
+        self._shape = shape
         self.dtype = dtype
         self.writeable = True
         self._node = node
@@ -105,6 +107,7 @@ class Traced:
         """Whether this is a matrix that lies column by column, as A.T does."""
         return self._elements is not None and self.ndim == 2 and self._elements.flags.fnc
 
+    shape = property(operator.attrgetter("_shape"))
     ndim = property(lambda self: len(self.shape))
     size = property(lambda self: math.prod(self.shape))
     T = property(lambda self: self.transpose())
@@ -174,10 +177,10 @@ class Traced:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))[:1]
         if method == "__call__" and not options:
-            result = apply(self.graph, ufunc, *operands)
+            result = HANDLERS[np.ufunc](self.graph, ufunc, *operands)
         elif method == "outer" and not options:
             a, b = (lift(self.graph, operand) for operand in operands)
-            result = apply(self.graph, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
+            result = HANDLERS[np.ufunc](self.graph, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
         else:
             name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
             result = self._handle((ufunc, method), name, operands, options)
@@ -206,7 +209,7 @@ class Traced:
             return lambda *arguments, **options: getattr(np, name)(self, *arguments, **options)
         # A ufunc on an array of objects calls the method of its own name on each.
         if not self.shape and name in RULES and isinstance(ufunc := find_ufunc(name), np.ufunc):
-            return lambda *others: apply(self.graph, ufunc, self, *others)
+            return lambda *others: HANDLERS[np.ufunc](self.graph, ufunc, self, *others)
         if not name.startswith("_") and hasattr(np.ndarray, name):
             raise refuse_call(self.graph, f"ndarray.{name}", self)
         raise AttributeError(f"a traced array has no attribute {name!r}")
@@ -341,77 +344,3 @@ def lift(graph: Graph, value: Any) -> Traced:
 
 def is_real(dtype: np.dtype) -> bool:
     return dtype.kind in "fiub" and dtype.itemsize <= 8
-
-
-def broadcast(*operands: Traced) -> tuple[list[Node], Shape]:
-    """Nodes that are scalars or have the common shape, and that shape."""
-    shapes = {operand.shape for operand in operands if operand.shape}
-    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
-    size = math.prod(shape)
-    nodes = []
-    for operand in operands:
-        node = operand.node
-        if node.size != size and node.size != 1:
-            node = collect(node.graph, np.broadcast_to(operand.elements, shape))
-        nodes.append(node)
-    return nodes, shape
-
-
-def require_exact(dtype: np.dtype, *operands: Traced) -> None:
-    """Refuse an operation whose result, of this type, would differ if computed in float64.
-
-    Narrow floats round and integers wrap. Among the arguments that is left to NumPy; integers
-    that depend on the variable come from counting truth values, and are small.
-    """
-    if dtype not in (FLOAT, INTEGER, BOOLEAN):
-        raise refuse_dtype(dtype, *operands)
-    if not sources_of(operands) & VARIABLE:
-        for operand in operands:
-            narrow = operand.dtype.kind == "f" and operand.dtype != FLOAT
-            whole = operand.dtype.kind in "iu" and operand.node.sources
-            if narrow or (whole and dtype != FLOAT):
-                raise refuse_dtype(operand.dtype, *operands)
-
-
-def float_scalars(graph: Graph, values: tuple[Any, ...]) -> list[Node] | None:
-    """The operands' nodes in the case that long Python loops consist of, else None."""
-    nodes = []
-    for value in values:
-        kind = type(value)
-        if kind is Traced and value.dtype is FLOAT and not value.shape:
-            nodes.append(lift(graph, value).node)
-        elif kind is float or kind is int:
-            nodes.append(graph.node(value))
-        else:
-            return None
-    return nodes
-
-
-def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
-    name = ufunc.__name__
-    if ufunc is np.matmul:
-        return HANDLERS[ufunc](graph, *values)
-    if not is_supported(ufunc):
-        raise refuse_call(graph, name, values)
-    if name not in BITWISE and (scalars := float_scalars(graph, values)):
-        return Traced(RULES[name](*scalars), (), BOOLEAN if name in PREDICATES else FLOAT)
-    operands = [lift(graph, value) for value in values]
-    types = {a.dtype for a, value in zip(operands, values, strict=True) if type(value) is not int}
-    if types == {FLOAT} and name not in BITWISE:
-        dtype = BOOLEAN if name in PREDICATES else FLOAT
-    else:
-        samples = [
-            value if type(value) in (int, float) else np.ones(1, operand.dtype)
-            for operand, value in zip(operands, values, strict=True)
-        ]
-        dtype = ufunc(*samples).dtype
-        require_exact(dtype, *operands)
-        if dtype != BOOLEAN and name in BITWISE:
-            raise refuse_call(graph, f"{name} of integers", operands)
-        if dtype == BOOLEAN and name in ("add", "invert"):
-            # Python's truth values, which scalar arguments may give, act as integers here.
-            if not sources_of(operands) & VARIABLE and not any(a.shape for a in operands):
-                raise refuse_call(graph, f"{name} of these truth values", operands)
-            name = "maximum" if name == "add" else name
-    nodes, shape = broadcast(*operands)
-    return Traced(RULES[name](*nodes), shape, dtype)

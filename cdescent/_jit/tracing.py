@@ -11,6 +11,7 @@ from _cdescent.tape.tape import Tape, Workspace, evaluate
 from cdescent._jit import derivatives, functions  # noqa: F401  (functions registers handlers)
 from cdescent._jit.arguments import NUMBER, OTHER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
+from cdescent._jit.check import check
 from cdescent._jit.errors import TraceError
 from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
 from cdescent._jit.linear import take
@@ -24,7 +25,6 @@ Call = Callable[[Any, Sequence[Any]], Any]
 # Up to these sizes each column of a Jacobian gets instructions of its own, which skip what its
 # parameter does not touch and share the rest. Beyond them one program runs once for each column.
 UNROLLED_COLUMNS, UNROLLED_NODES = 64, 50_000
-CHECK_TOLERANCE = 1e-9
 
 
 class Trace:
@@ -58,6 +58,9 @@ class Trace:
                 break
             except TraceError as error:
                 blamed = self._graph.blamed
+                if blamed & VARIABLE and first_error:
+                    note = f"An argument was a plain value here, because {first_error}"
+                    raise TraceError(f"{error}\n\n{note}") from None
                 if blamed & VARIABLE:
                     raise
                 first_error = first_error or error
@@ -66,6 +69,7 @@ class Trace:
                 inputs -= {k for k in inputs if blamed & FIRST_INPUT << k} or inputs
                 self._graph.clear()
                 self._graph = Graph()
+        del first_error  # its traceback holds this frame, and so the tape
         if not scalar:
             self._graph.clear()
         self._pinned = [(k, fingerprint(np.asarray(leaves[k]))) for k in numbers - inputs]
@@ -94,7 +98,12 @@ class Trace:
             )
         self.m = result.size
         self.tape = self._assemble(result)
-        self._check(lambda x: call(x, rebuild(plain, descriptions)), x0, leaves)
+        workspace = Workspace(self.tape, leaves)
+        check(
+            lambda x: call(x, rebuild(plain, descriptions)),
+            lambda x: evaluate(workspace, x, 0 if self.scalar else self.m),
+            x0,
+        )
 
     def holds_for(self, leaves: list[Any]) -> bool:
         for k, then in self._pinned:
@@ -160,55 +169,3 @@ class Trace:
                 )
                 self._second_order = self._tape([Program(None, product)], direction)
             return self._second_order
-
-    def _check(self, function: Callable[[Array], Any], x0: Array, leaves: list[Any]) -> None:
-        """Compare the tape with the function at the start, and at two ordinary points near it.
-
-        The start alone would prove little: at zero, most mistakes vanish with their terms.
-        """
-        workspace = Workspace(self.tape, leaves)
-
-        def on_tape(x: Array) -> Array:
-            return evaluate(workspace, x, 0 if self.scalar else self.m)
-
-        def in_python(x: Array) -> Array:
-            try:
-                return np.array(function(x.copy()), np.float64).ravel()
-            except Exception as error:
-                raise TraceError(
-                    f"the function could be traced, but at x = {x} it raises "
-                    f"{type(error).__name__}: {error}"
-                ) from error
-
-        # Multiples of the golden ratio make shifts that are all different.
-        shares = 0.05 + 0.1 * (np.arange(1, 2 * self.n + 1) * 0.618034 % 1)
-        up, down = shares.reshape(2, self.n) * np.where(x0, x0, 1)
-        for x in x0, x0 + up, x0 - down:
-            got, wanted = on_tape(x), in_python(x)
-            if got.shape == wanted.shape and (
-                agree(got, wanted, 0) or agree(got, wanted, rounding_noise(on_tape, x, got))
-            ):
-                continue
-            raise TraceError(
-                f"at x = {x} the function gives {wanted.squeeze()}, but its tape {got.squeeze()}. "
-                "It may test the type of its arguments, keep state, or change an array through "
-                "a view that tracing lost.\nRemove that, or pass the function without jit."
-            )
-
-
-def largest(values: Array) -> float:
-    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
-
-
-def agree(got: Array, wanted: Array, noise: float) -> bool:
-    if np.abs(got - wanted).max() <= CHECK_TOLERANCE * np.abs(wanted).max() < math.inf:
-        return True
-    close = np.abs(got - wanted) <= CHECK_TOLERANCE * largest(wanted) + noise
-    return bool(np.where(np.isfinite(wanted), close, ~np.isfinite(got)).all())
-
-
-def rounding_noise(function: Callable[[Array], Array], x: Array, values: Array) -> float:
-    """How far the values move when x moves by very little. Where terms cancel, as at a solution,
-    two right ways to round differ by much of the result, but by less than this."""
-    step = 1e-11 * np.where(x, x, 1) * np.cos(np.arange(x.size))
-    return max(largest(function(x + step) - values), largest(function(x - step) - values))

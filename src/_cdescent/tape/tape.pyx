@@ -99,7 +99,6 @@ cdef class Workspace:
     def __cinit__(self, Tape tape not None, inputs=()):
         cdef Py_ssize_t k, count = tape.rows.shape[0]
         cdef cnp.npy_intp size = count * sizeof(Instruction) + 8 * tape.memory_size + 64
-        cdef cnp.ndarray array
         require_memory(8.0 * tape.memory_size, "the traced function", "call it without jit")
         self.tape = tape
         self.allocation = cnp.PyArray_ZEROS(1, &size, cnp.NPY_UINT8, 0)
@@ -110,10 +109,7 @@ cdef class Workspace:
             decode(self, &tape.rows[k, 0], <Instruction*>self.instructions + k)
         for k in range(len(inputs)):
             if self.input_size(k) >= 0:
-                array = cnp.PyArray_FROM_OTF(inputs[k], cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-                if cnp.PyArray_SIZE(array) != self.input_size(k):
-                    raise ValueError(f"input {k} must have {self.input_size(k)} elements")
-                self.bind(k, <const double*>cnp.PyArray_DATA(array))
+                bind_array(self, k, inputs[k])
 
     cpdef Py_ssize_t input_size(self, Py_ssize_t slot) noexcept nogil:
         return self.tape.slots[slot, 1] if 0 <= slot < self.tape.slots.shape[0] else -1
@@ -127,6 +123,15 @@ cdef class Workspace:
             memcpy(target, values, size * sizeof(double))
         self.prepared = False
         self.version += 1
+
+
+cpdef int bind_array(Workspace space, Py_ssize_t slot, values) except -1:
+    """Workspace.bind, for real numbers of any type and layout."""
+    cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+    if cnp.PyArray_SIZE(array) != space.input_size(slot):
+        raise ValueError(f"the tape has no input {slot} of {cnp.PyArray_SIZE(array)} elements")
+    space.bind(slot, <const double*>cnp.PyArray_DATA(array))
+    return 0
 
 
 cdef inline double* locate(Workspace space, Py_ssize_t operand) noexcept nogil:

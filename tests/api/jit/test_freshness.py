@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cdescent as cd
+from _cdescent.tape.tape import bind_array
 from tests.api.jit.support import objective, residuals, value, values, values_at
 
 WEIGHT = 2.0
@@ -197,6 +198,26 @@ def test_a_running_solve_keeps_its_values():
     core = residuals(lambda x, data: x * data * constant, [2], data)
     data[:] = constant[:] = 7
     assert_allclose(values_at(core, [2]), 2)
+
+
+def test_an_input_can_be_rebound_and_copies_are_apart():
+    core = residuals(lambda x, t, a: x[0] * np.exp(t) * a**2, [2], np.zeros(3), 1.0)
+    assert_allclose(values_at(core, [2]), 2)
+    copy = core.for_solve()
+    bind_array(core.workspace, 0, np.log([1, 2, 3]))
+    bind_array(core.workspace, 1, 3)
+    assert_allclose(values_at(core, [2]), [18, 36, 54])
+    assert_allclose(core.for_solve().jacobian_at(np.ones(1)), [[9], [18], [27]])
+    assert_allclose(values_at(copy, [2]), 2)
+    with pytest.raises(ValueError, match="no input 0 of 2 elements"):
+        bind_array(core.workspace, 0, [1, 2])
+
+
+def test_a_global_that_only_shares_an_attributes_name_is_not_watched(monkeypatch):
+    function = cd.jit(lambda x: np.log(x[0]))
+    tape = objective(function, [1]).workspace.tape
+    monkeypatch.setattr(THIS, "log", iter([]), raising=False)
+    assert objective(function, [1]).workspace.tape is tape
 
 
 def test_an_unchanged_function_keeps_its_tape():

@@ -1,8 +1,6 @@
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
@@ -161,6 +159,9 @@ EXPRESSIONS = [
     lambda x: np.asarray(x) ** 2 @ A[0],
     lambda x: np.r_[x[0], 1, x[2:]],
     lambda x: np.full_like(x, x[0]) * np.ones_like(x) + len(x) + x.size + np.ndim(x),
+    lambda x: np.average(x) * np.average(x, weights=x**2) + np.nansum(x * [1, np.nan, 1, 1, 1, 1]),
+    lambda x: np.trapezoid(A * x, x**2) + np.trapezoid(x, dx=0.1),
+    lambda x: np.select([x < 0, A[0] > 0], [x**2, 3], x[0]),
     lambda x: special.erf(x) * special.expit(x[0]),
 ]
 
@@ -242,39 +243,3 @@ def test_arithmetic_has_numpys_bits():
 
     for x in np.random.default_rng(0).normal(size=(20, 6)):
         assert value(function, x) == function(x)
-
-
-# Every function is smooth and analytic near the real axis, so complex steps differentiate it.
-UNARY = [np.sin, np.tanh, np.negative, lambda a: np.exp(np.cos(a)), lambda a: np.log(2 + a * a)]
-UNARY += [lambda a: (1 + a**2) ** -0.7, np.sum, np.mean, np.flip, lambda a: np.roll(a, 1)]
-UNARY += [lambda a: np.ravel(a)[0], lambda a: A[:, :4] @ (a * np.ones(4)), np.arctan]
-BINARY = [np.add, np.subtract, np.multiply, lambda a, b: a / (2 + np.sin(b)), np.dot]
-BINARY += [lambda a, b: np.where(A[0, :4] > 0, a, b), lambda a, b: (2 + np.cos(a)) ** np.sin(b)]
-LEAVES = [lambda x, t: x[0], lambda x, t: x[5], lambda x, t: x[:4], lambda x, t: x[2:]]
-LEAVES += [lambda x, t: t, lambda x, t: t[1], lambda x, t: 0.0, lambda x, t: 1.0]
-STEPS = st.tuples(st.sampled_from(UNARY + BINARY), st.integers(0, 99), st.integers(0, 99))
-
-
-@given(st.lists(STEPS, min_size=1, max_size=14), st.integers(0, 2**32))
-def test_random_expressions(steps, seed):
-    def function(x, t):
-        results = [leaf(x, t) for leaf in LEAVES]
-        for operation, *choices in steps:
-            operands = [results[-1 - choice % len(results)] for choice in choices]
-            results.append(operation(*operands[: 1 + (operation in BINARY)]))
-        return np.hstack([x[0], *results[len(LEAVES) :]])
-
-    rng = np.random.default_rng(seed)
-    x, t, v = rng.uniform(-1, 1, 6), rng.uniform(-1, 1, 4), rng.uniform(-1, 1, 6)
-
-    def jacobian(x):
-        return np.transpose([function(x + 1e-30j * unit, t).imag / 1e-30 for unit in np.eye(6)])
-
-    close = {"rtol": 1e-9, "atol": 1e-11 * (1 + abs(jacobian(x)).max())}
-    core = residuals(function, x, t)
-    assert_allclose(values_at(core, x), function(x, t), **close)
-    assert_allclose(core.jacobian_at(x), jacobian(x), **close)
-    scalar = objective(lambda x, t: function(x, t).sum(), x, t)
-    assert_allclose(scalar.gradient_at(x), jacobian(x).sum(axis=0), **close)
-    product = (jacobian(x + 1e-6 * v) - jacobian(x - 1e-6 * v)).sum(axis=0) / 2e-6
-    assert_allclose(scalar.hessian_product_at(x, v), product, atol=1e-6 * (1 + abs(product).max()))

@@ -44,6 +44,11 @@ def truncated(x):
     return out.sum()
 
 
+def reshaped(x):
+    x.shape = (-1, 1)
+    return x.sum()
+
+
 def changed_behind_a_view(x):
     view = np.asarray(x)
     x[0] = 0
@@ -59,6 +64,7 @@ def changed_behind_a_view(x):
         (filled, "out[0] = x[0]", "np.zeros_like"),
         (accumulated, "out += x", "np.zeros_like"),
         (truncated, "out[0] = x[0]", "float64"),
+        (reshaped, "x.shape = ", "AttributeError"),
         (changed_behind_a_view, "x[0] = 0", "Change a copy"),
         (lambda x: max(x[0], x[1]), "max(x[0]", "np.maximum"),
         (lambda x: math.exp(x[0]), "math.exp(", "np.exp for math.exp"),
@@ -118,6 +124,17 @@ def test_impure_functions(draw, use):
         value(lambda x: use(x, draw()), [0, 0])
 
 
+def test_the_error_says_why_an_argument_was_not_traced():
+    def piecewise(t, a):
+        y = np.zeros_like(t)
+        y[t > 1] = a
+        y[t < 1] = a * t[t < 1]
+        return y
+
+    with pytest.raises(cd.TraceError, match=r"(?s)plain value here.*t\[t < 1\].*np.where"):
+        cd.curve_fit(cd.jit(piecewise), [0, 2], [0, 1])
+
+
 def test_a_seeded_generator_is_pure():
     def function(x):
         return x @ np.random.default_rng(1).random(2)
@@ -134,6 +151,16 @@ def test_the_check_allows_for_cancellation_at_a_solution():
     t = np.linspace(0, 30, 200)
     y = 1e8 * np.exp(0.3 * t)
     assert value(lambda p: np.sum((p[0] * np.exp(p[1] * t) - y) ** 2), [1e8, 0.3]) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_check_allows_for_cancellation_where_the_gradient_vanishes(seed):
+    centre = np.random.default_rng(seed).normal(size=100)
+
+    def expanded(x):
+        return np.sum(x * x) - 2 * np.sum(centre * x) + centre @ centre
+
+    assert abs(value(expanded, centre)) < 1e-12
 
 
 def test_a_value_kept_from_an_earlier_call():
