@@ -3,7 +3,9 @@
 #include "median/sums.h"
 
 #ifndef CD_UNROLL
-#if defined(__clang__)
+#if defined(__SANITIZE_ADDRESS__) /* checks on every unrolled access take minutes to compile */
+#define CD_UNROLL
+#elif defined(__clang__)
 #define CD_UNROLL _Pragma("unroll 8")
 #elif defined(__GNUC__)
 #define CD_UNROLL _Pragma("GCC unroll 8")

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
 import cdescent as cd
-from cdescent.plot._median import median
+from cdescent.plot import median
 
 
 def test_draws_the_points_the_path_and_the_median():
