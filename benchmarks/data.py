@@ -13,3 +13,9 @@ def data_path(relative: str) -> Path:
     if not root:
         raise Unavailable(f"set CDESCENT_TEST_DATA to the folder that holds {relative}")
     return Path(root, relative)
+
+
+def skip_if_quick(heavy: bool = True) -> None:
+    """CDESCENT_BENCH_QUICK=1 leaves out the benchmarks that take seconds or gigabytes."""
+    if heavy and os.environ.get("CDESCENT_BENCH_QUICK"):
+        raise Unavailable("too heavy for a quick run")

@@ -263,12 +263,12 @@ def runs(problems: list[Problem], bounded: bool) -> Iterator[tuple[Problem, Arra
                 yield problem, start, bounds if bounded else None
 
 
-def is_stationary(problem: Problem, x: Array, bounds: Array) -> bool:
+def is_stationary(problem: Problem, x: Array, bounds: Array, cosine: float = 1e-8) -> bool:
     """Whether the exact projected gradient is small: in itself, or as a cosine, like MINPACK's."""
     gradient, value = problem.gradient(x), problem.value(x)
     if bounds is not None:
         gradient = np.clip(gradient, x - bounds[:, 1], x - bounds[:, 0])
     size = abs(gradient)
     with np.errstate(all="ignore"):
-        relative = size <= 2e-8 * np.linalg.norm(problem.columns(x), axis=1) * np.sqrt(value)
+        relative = size <= 2 * cosine * np.linalg.norm(problem.columns(x), axis=1) * np.sqrt(value)
     return bool(np.isfinite(value) and np.all((size <= 1e-4) | relative))
