@@ -1,14 +1,18 @@
 """What cdescent does not compile is solved by SciPy."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import scipy.optimize
 from scipy.optimize import OptimizeResult
 
+from cdescent._compiled import Compiled
 from cdescent._methods import METHODS, Method
+from cdescent._native import is_native
 from cdescent._problem import compiled_objective
-from cdescent._validate import vector
+from cdescent._validate import Array, vector
 
 _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _WITH_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
@@ -51,22 +55,38 @@ def compiled_method(
 
 
 def hand_over(call: dict[str, Any], progress: bool, **ours: Any) -> OptimizeResult:
-    """Run SciPy's `minimize(**call)`. A compiled `fun` lends it its derivatives."""
+    """Run SciPy's `minimize(**call)`."""
     for name, value in ours.items():
         if value is not None and value is not False:
             raise ValueError(f"{name} needs a compiled method, but this call is handed to SciPy")
     if progress:
         warnings.warn("progress shows no bar: this call is handed to SciPy", stacklevel=3)
-    core = compiled_objective(call["fun"], call["jac"], vector(call["x0"], "x0"), call["args"])
-    if core is not None:
-        method = call["method"].lower() if isinstance(call["method"], str) else None
-        if not callable(call["jac"]) or not callable(call["fun"]):
-            lend = core.has_gradient and method not in _WITHOUT_GRADIENT
-            call["jac"] = (lambda x, *_: core.gradient_at(vector(x, "x"))) if lend else None
-        if method in _WITH_HESSIAN and call["hess"] is call["hessp"] is None and core.has_hessian:
-            call["hess"] = lambda x, *_: core.hessian_at(vector(x, "x"))
-        call["fun"] = lambda x, *_: core.value_at(vector(x, "x"))
+    if isinstance(call["fun"], Compiled) or is_native(call["fun"]):
+        _lend_core(call)
     result = scipy.optimize.minimize(**call)
     if isinstance(result, dict):
         result.setdefault("engine", "scipy")
     return result
+
+
+def _lend_core(call: dict[str, Any]) -> None:
+    """Replace `fun` by its compiled form, and fill in the derivatives that the method can use."""
+    core = compiled_objective(call["fun"], call["jac"], vector(call["x0"], "x0"), call["args"])
+    if core is None:
+        return
+
+    def plain(evaluate: Callable[[Array], Any]) -> Callable[..., Any]:
+        return lambda x, *_: evaluate(vector(x, "x"))
+
+    method = call["method"].lower() if isinstance(call["method"], str) else None
+    if not callable(call["jac"]) or is_native(call["fun"]):
+        wanted = core.has_gradient and method not in _WITHOUT_GRADIENT
+        call["jac"] = plain(core.gradient_at) if wanted else None
+    if method in _WITH_HESSIAN and call["hess"] is None and call["hessp"] is None:
+        if core.has_hessian:
+            call["hess"] = plain(core.hessian_at)
+        elif core.has_hessian_product:
+            call["hess"] = plain(
+                lambda x: np.array([core.hessian_product_at(x, unit) for unit in np.eye(x.size)])
+            )
+    call["fun"] = plain(core.value_at)

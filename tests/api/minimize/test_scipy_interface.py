@@ -1,5 +1,6 @@
 """A program that changes only its import keeps working. SciPy itself is the oracle."""
 
+import ctypes
 import inspect
 import pickle
 
@@ -213,9 +214,27 @@ def test_the_rest_is_handed_to_scipy(call):
 
 
 @pytest.mark.parametrize("method", ["Powell", "SLSQP", "trust-exact"])
-def test_compiled_objective_lends_scipy_its_derivatives(method):
-    result = cd.minimize(cd.Rosenbrock(), [0.5, 0.5], method=method, tol=1e-10)
+@pytest.mark.parametrize(
+    "fun", [cd.Rosenbrock(), cd.jit(lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)]
+)
+def test_compiled_objective_lends_scipy_its_derivatives(method, fun):
+    result = cd.minimize(fun, [0.5, 0.5], method=method, tol=1e-10)
     assert_allclose(result.x, 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["Nelder-Mead", "SLSQP"])
+def test_native_function_is_handed_over(method):
+    doubles = ctypes.POINTER(ctypes.c_double)
+
+    @ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, doubles)
+    def fun(n, x):
+        return (x[0] - 3) ** 2
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int, doubles, doubles)
+    def jac(n, x, out):
+        out[0] = 2 * (x[0] - 3)
+
+    assert_allclose(cd.minimize(fun, [1], jac=jac, method=method).x, 3, atol=1e-4)
 
 
 def test_our_arguments_are_not_dropped_on_handover():
