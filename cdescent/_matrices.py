@@ -46,8 +46,13 @@ def symmetric_part(matrix: Any, name: str) -> Any:
             raise ValueError(f"{name} is a LinearOperator that is not symmetric")
         return matrix
     part = matrix / 2 + matrix.T / 2
-    part = part.tocsr() if is_sparse(part) else np.ascontiguousarray(part)
-    for array in (part.data, part.indices, part.indptr) if is_sparse(part) else (part,):
+    if is_sparse(part):
+        part = part.tocsr()
+        arrays = [part.data, part.indices, part.indptr]
+    else:
+        part = np.ascontiguousarray(part)
+        arrays = [part]
+    for array in arrays:
         array.flags.writeable = False
     return part
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
 
+from _cdescent.directions.bfgs import BFGS
+from _cdescent.directions.lbfgs import LimitedMemory
 from _cdescent.loop import Solver
 from _cdescent.objectives.python import PythonObjective
 from cdescent._handover import compiled_method, hand_over
@@ -142,7 +144,9 @@ def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
     reason, message = explain(stop, plan.gtol)
     counts, direction = solver.evaluator, solver.direction
     objective = counts.objective
-    in_python = isinstance(objective, PythonObjective)
+    nfev, nhev = counts.nfev, counts.nhev
+    if isinstance(objective, PythonObjective):  # one call may serve several requests
+        nfev, nhev = objective.fun_calls, objective.hessian_calls
     result = OptimizeResult(
         message=message,
         success=reason.status == 0,
@@ -152,15 +156,15 @@ def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
         x=x,
         nit=solver.nit,
         jac=gradient,
-        nfev=objective.fun_calls if in_python else counts.nfev,
+        nfev=nfev,
         njev=counts.njev,
         engine="cdescent",
     )
     if plan.method.uses_hessian:
-        result["nhev"] = objective.hessian_calls if in_python else counts.nhev
-    elif plan.method.name == "BFGS":
+        result["nhev"] = nhev
+    elif isinstance(direction, BFGS):
         result["hess_inv"] = direction.inverse_hessian()
-    elif plan.method.name == "L-BFGS-B":
+    elif isinstance(direction, LimitedMemory):
         result["hess_inv"] = LbfgsInvHessProduct(*direction.pairs())
     if plan.bounds is not None and not objective.has_gradient:
         gradient[plan.bounds[0] == plan.bounds[1]] = float("nan")  # no room for a difference

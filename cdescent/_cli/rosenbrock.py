@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import time
+from typing import Any
 
 import cdescent as cd
 from cdescent._methods import METHODS
@@ -76,7 +77,8 @@ def run(arguments: argparse.Namespace) -> int:
         recorded = minimize(
             objective, arguments.start, options=options, history={"every": every}, **call
         )
-        cd.plot.path(recorded, objective).figure.savefig(arguments.plot, dpi=110)
+        figure: Any = cd.plot.path(recorded, objective).figure
+        figure.savefig(arguments.plot, dpi=110)
     return 0 if result.success else 1
 
 

@@ -88,8 +88,11 @@ cdef class LimitedMemoryInBox(LimitedMemory):
         for i in range(self.n):
             d = line.direction[i]
             if d != 0:
-                limit = min(limit, ((self.upper if d > 0 else self.lower)[i] - line.origin.x[i]) / d)
+                limit = min(limit, (self.bound_ahead(i, d) - line.origin.x[i]) / d)
         line.max_step = limit
+
+    cdef inline double bound_ahead(self, Py_ssize_t i, double heading) noexcept nogil:
+        return self.upper[i] if heading > 0 else self.lower[i]
 
     cdef inline const double* column(self, Py_ssize_t j) noexcept nogil:
         """Of [Y, S]."""
@@ -128,12 +131,12 @@ cdef class LimitedMemoryInBox(LimitedMemory):
         return self.middle.factorize(m)
 
     cdef Py_ssize_t set_breakpoints(self, Line line) noexcept nogil:
-        """Make the direction -g where a bound does not block it, and list when each bound is met."""
+        """Make the direction -g where no bound blocks it, and list when each bound is met."""
         cdef Py_ssize_t i, count = 0
         cdef double g, time
         for i in range(self.n):
             g = line.origin.g[i]
-            time = (line.origin.x[i] - (self.upper if g < 0 else self.lower)[i]) / g if g else 0
+            time = (line.origin.x[i] - self.bound_ahead(i, -g)) / g if g else 0
             line.direction[i] = -g if time > 0 else 0
             if 0 < time < INFINITY:
                 self.times[count], self.indices[count] = time, i
@@ -262,7 +265,7 @@ cdef class LimitedMemoryInBox(LimitedMemory):
         return True
 
     cdef void stop_at_first_bound(self, Line line, Py_ssize_t free, double* newton) noexcept nogil:
-        """Projection spoiled the descent: go from the Cauchy point only as far as the box allows."""
+        """Projection spoiled the descent: go on from the Cauchy point to the first bound."""
         cdef Py_ssize_t i, k
         cdef double share = 1
         for k in range(free):
@@ -270,8 +273,7 @@ cdef class LimitedMemoryInBox(LimitedMemory):
             line.direction[i] = self.cauchy[i] - line.origin.x[i]
             newton[i] -= line.direction[i]
             if newton[i] != 0:
-                share = min(share, ((self.upper if newton[i] > 0 else self.lower)[i]
-                                    - self.cauchy[i]) / newton[i])
+                share = min(share, (self.bound_ahead(i, newton[i]) - self.cauchy[i]) / newton[i])
         for k in range(free):
             line.direction[self.indices[k]] += share * newton[self.indices[k]]
         self.aim(line)

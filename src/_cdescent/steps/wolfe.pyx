@@ -62,7 +62,7 @@ cdef double after_overshoot(Sample low, Sample trial) noexcept nogil:
 
 
 cdef double after_descent(Sample low, Sample trial, Sample high, double reach) noexcept nogil:
-    """The next step when the trial is the best so far. `high.step` is NaN until a bracket exists."""
+    """The next step when the trial is the best so far. `high` is NaN until there is a bracket."""
     cdef double cubic = cubic_minimizer(low, trial), secant = secant_root(low, trial)
     cdef double width = trial.step - low.step, limit
     cdef bint bracketed = not isnan(high.step)
