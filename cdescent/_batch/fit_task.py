@@ -1,0 +1,98 @@
+"""The workspaces of a batch of curve fits."""
+
+import copy
+import functools
+import math
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from _cdescent.batch.fits import FitJob, Fitter
+from _cdescent.batch.job import Job
+from _cdescent.least_squares.misfit import Misfit
+from _cdescent.least_squares.residuals import Residuals
+from _cdescent.monitor import Monitor
+from _cdescent.tape.tape import TapeResiduals
+from cdescent._batch.operands import Operands, Shape
+from cdescent._batch.running import Arrays
+from cdescent._compiled import Compiled
+from cdescent._fitting.curves import _model
+from cdescent._fitting.settings import Settings, read_loss
+from cdescent._validate import Array
+
+# Omitting samples takes a solver for each count that remains. A thread keeps as many of them as
+# fit in about this many numbers.
+KEPT_NUMBERS = 2**22
+# The operands, by the names that the core has for them.
+SOURCES = {name: name for name in ("xdata", "ydata", "p0", "sigma")}
+SOURCES |= {"lower": "bounds[0]", "upper": "bounds[1]"}
+
+
+class FitTask:
+    """`xdata` is used only if it is no operand. `start` is a point to trace the model at."""
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        jac: Any,
+        xdata: Any,
+        start: Array,
+        settings: Settings,
+        options: Mapping[str, Any],
+        omit: bool,
+        absolute_sigma: bool,
+    ) -> None:
+        self.fields: dict[str, Shape] = {"x": start.shape, "stderr": start.shape, "cost": ()}
+        self.f, self.jac, self.xdata, self.start = f, jac, xdata, start.copy()
+        self.omit, self.absolute_sigma = omit, absolute_sigma
+        # The core's losses cannot be pickled, so each job makes its own.
+        self.loss = options.get("loss", "linear"), options.get("f_scale", 1.0)
+        self.settings = copy.copy(settings)
+        self.settings.loss = None
+
+    def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
+        (m,), n, x = operands["ydata"].core, self.start.size, operands.get("xdata")
+        x_varies = x is not None and (self.omit or math.prod(x.leading) > 1)
+        kept = min(m + 1, KEPT_NUMBERS // ((m + 12 * n) * (n + 8)) + 1) if self.omit else 1
+        needs_gil = not isinstance(self.f, Compiled) or callable(self.jac) or callable(self.loss[0])
+        tapes: dict[int, TapeResiduals] = {}
+        lock = threading.Lock()
+
+        def model_for(flat: Array | None, count: int) -> tuple[Residuals, bool]:
+            """The model on this xdata, and whether it can serve other problems too."""
+            if count in tapes:
+                return tapes[count].for_solve(), True
+            xdata = self.xdata
+            if x is not None and flat is not None:
+                xdata = flat.reshape((*x.core[:-1], count) if self.omit else x.core)
+            model = _model(self.f, self.jac, xdata, np.empty(count), self.start)
+            if isinstance(model, TapeResiduals) and not (
+                x_varies and model.workspace.input_size(0) < 0
+            ):
+                if len(tapes) < kept:
+                    tapes[count] = model
+                return model.for_solve(), True
+            return model, False
+
+        def build(monitor: Monitor, flat: Array | None, count: int) -> Fitter:
+            with lock:
+                model: Any
+                model, reusable = model_for(flat, count)
+            settings = copy.copy(self.settings)
+            settings.loss = read_loss(*self.loss)
+            workspace = model.workspace if reusable and x_varies else None
+            return Fitter(settings.solver(Misfit(model), monitor), workspace, reusable)
+
+        def job() -> Job:
+            monitor = Monitor(n)
+            sources = {
+                key: operands[name].source(shape) if name in operands else None
+                for key, name in SOURCES.items()
+            }
+            builder = functools.partial(build, monitor)
+            flags = needs_gil, self.omit, self.absolute_sigma
+            return FitJob(monitor, builder, kept, *flags, **sources, **results)
+
+        return [job() for _ in range(1 if needs_gil else threads)]

@@ -1,0 +1,184 @@
+"""`curve_fit_many`."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from cdescent._batch.callbacks import traced_or_plain, warn_of_python
+from cdescent._batch.fit_task import FitTask
+from cdescent._batch.operands import (
+    Operand,
+    example_start,
+    omits_missing,
+    operand,
+    problem_shape,
+    vectors,
+)
+from cdescent._batch.results import FitBatch
+from cdescent._batch.running import run
+from cdescent._fitting.curves import SETTINGS
+from cdescent._fitting.data import default_start, parameter_names, read_sigma
+from cdescent._fitting.running import WORDING
+from cdescent._fitting.settings import NO_BOUNDS, Settings, read_bounds, start_within
+from cdescent._validate import Array, count, finite_vector, real_array, require_finite
+
+
+def curve_fit_many(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any = None,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    *,
+    bounds: Any = NO_BOUNDS,
+    jac: str | Callable[..., Any] | None = None,
+    nan_policy: Literal["propagate", "omit"] = "propagate",
+    xdata_ndim: int = 1,
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> FitBatch:
+    """Fit one model to each of many data sets, such as the pixels of an image stack.
+
+    The last axis of an argument belongs to one problem. Any axes before it count problems, and
+    broadcast between the arguments, of which any may be a Dask array. Each answer has the same
+    bits as that of `curve_fit` on ``jit(f)``.
+
+    Parameters
+    ----------
+    f : callable
+        The model of one problem, ``f(xdata, a, b, ...)``. A plain function is traced as by `jit`.
+    xdata : array_like, shape (..., m), or object
+        The predictors. A DataFrame, or anything else that is no array, is shared as it is.
+    ydata : array_like, shape (..., m)
+        The observations. An array of any real type and layout is read in place.
+    p0 : array_like, shape (..., n), optional
+        The starts; by default as in `curve_fit`.
+    sigma : array_like, shape (..., m) or (..., 1), or scalar, optional
+        The standard deviations of `ydata`. It is never taken for a covariance matrix.
+    absolute_sigma : bool, optional
+        As in `curve_fit`.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Each is a scalar, or has the shape (..., n). Equal bounds fix a parameter.
+    jac : callable or str, optional
+        As in `curve_fit`. A traced model needs none, and is much quicker without a callable.
+    nan_policy : {"propagate", "omit"}, optional
+        Whether a NaN in `xdata` or `ydata` leaves the problem unsolved, or leaves that sample
+        out before the model sees `xdata`.
+    xdata_ndim : int, optional
+        The number of dimensions of one problem's `xdata`: 2 for k predictors, of shape (k, m).
+    workers : int, optional
+        The most threads; by default one for each usable CPU, or one for each Dask chunk.
+    progress : bool, optional
+        Show a bar if the call takes more than half a second.
+    **options
+        ``ftol``, ``xtol``, ``gtol``, ``max_nfev``, ``loss``, ``f_scale``, ``x_scale`` and
+        ``diff_step``, as in `least_squares`, and shared.
+
+    Returns
+    -------
+    FitBatch
+        The arrays `x` (the parameters) and `stderr`, of shape (..., n), and `cost`, `success`,
+        `status`, `reason` and `nit`, of shape (...); lazy if an argument is a Dask array.
+        ``message(index)`` explains one problem. A problem with bad data, or with fewer samples
+        than free parameters, has NaN for `x` and the reason "bad-data".
+
+    Warns
+    -----
+    RuntimeWarning
+        Once, if the problems must run through Python callbacks. It says why.
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> rows = [[1.1, 2.8, 5.1], [5.0, 4.0, 3.0]]
+    >>> cd.curve_fit_many(lambda x, a, b: a * x + b, [0, 1, 2], rows).x.round(6)
+    array([[ 2.,  1.],
+           [-1.,  5.]])
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {f!r:.80}")
+    if unknown := options.keys() - SETTINGS:
+        raise TypeError(
+            f"curve_fit_many() got an unexpected keyword argument {min(unknown)!r}; its options "
+            f"are {', '.join(sorted(SETTINGS))}"
+        )
+    omit = omits_missing(nan_policy)
+    operands = _data(xdata, ydata, sigma, count(xdata_ndim, "xdata_ndim"), omit)
+    parameters, start = _parameters(f, p0, bounds)
+    operands |= parameters
+    x = operands.get("xdata")
+    hint = "; if xdata has several predictors, give xdata_ndim=2" if x and x.leading else ""
+    problem_shape(operands, hint)
+    jac = "2-point" if jac is None else jac
+    settings = Settings(start.size, "trf", None, jac, **options)
+    m = operands["ydata"].core[0]
+
+    def obstacle(jitted: Any) -> str | None:
+        model = jitted._model(xdata if x is None else real_array(x.example(), "xdata"), start)
+        if model.m != m:
+            if model.m != 1:
+                raise ValueError(
+                    f"f returns {model.m} values, but the last axis of ydata has {m}"
+                )
+            return "it returns one number, not one for each sample."
+        if x and (omit or x.leading) and model.workspace.input_size(0) < 0:
+            return "its tape would hold for only one value of xdata."
+        return None
+
+    f, why = traced_or_plain(f, obstacle)
+    if why is None and callable(jac):
+        why = "jac is a Python function. Leave it out: tracing gives the exact Jacobian."
+    if why is None and callable(options.get("loss")):
+        why = "loss is a Python function."
+    if why:
+        warn_of_python("f", why)
+    other = xdata if x is None else None
+    task = FitTask(f, jac, other, start, settings, options, omit, bool(absolute_sigma))
+    return FitBatch._of(run(task, operands, workers, progress), _wording=WORDING)
+
+
+def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> dict[str, Operand]:
+    y = operand(ydata, "ydata", 1)
+    (m,) = y.core
+    if m == 0:
+        raise ValueError(f"ydata is empty along its last axis: it has shape {y.array.shape}")
+    operands = {"ydata": y}
+    x = None
+    is_array = hasattr(xdata, "__array__") and not hasattr(xdata, "columns")
+    if isinstance(xdata, list | tuple) or (is_array and not np.isscalar(xdata)):
+        x = operands["xdata"] = operand(xdata, "xdata", xdata_ndim)
+        if x.is_shared and not omit:
+            require_finite(x.array, "xdata")
+    if omit and (x is None or x.core[-1:] != (m,)):
+        raise ValueError(f"nan_policy='omit' needs numeric xdata whose last axis has length {m}")
+    if sigma is not None:
+        spread = operands["sigma"] = vectors(sigma, "sigma", m, "samples")
+        if spread.is_shared:
+            shared = real_array(spread.array, "sigma")
+            # A NaN does no harm beside a sample that is left out.
+            read_sigma(np.where(np.isnan(shared), 1, shared) if omit else shared, shared)
+    return operands
+
+
+def _parameters(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[dict[str, Operand], Array]:
+    """The operands for the starts and the bounds, and a start to trace the model at."""
+    operands = {} if p0 is None else {"p0": vectors(p0, "p0")}
+    n = len(parameter_names(f)) if p0 is None else operands["p0"].core[0]
+    if n == 0:
+        raise ValueError("Unable to determine number of fit parameters: give p0.")
+    try:
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise ValueError("`bounds` must contain 2 elements: lower and upper.") from None
+    lower = operands["bounds[0]"] = vectors(lower, "bounds[0]", n, "parameters")
+    upper = operands["bounds[1]"] = vectors(upper, "bounds[1]", n, "parameters")
+    shared = lower.is_shared and upper.is_shared
+    box = read_bounds((lower.array, upper.array), n) if shared else None
+    if p0 is None:
+        return operands, default_start(n, box)
+    if operands["p0"].is_shared:
+        return operands, start_within(finite_vector(operands["p0"].array, "p0"), box, "p0")
+    return operands, example_start(operands["p0"])

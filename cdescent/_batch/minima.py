@@ -1,0 +1,203 @@
+"""`minimize_many`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from _cdescent.batch.job import Job
+from _cdescent.batch.minima import Binding, MinimizeJob
+from _cdescent.loop import Solver
+from _cdescent.monitor import Monitor
+from _cdescent.objectives.objective import Objective
+from _cdescent.tape.tape import TapeObjective
+from cdescent._batch.callbacks import traced_or_plain, warn_of_python
+from cdescent._batch.operands import (
+    Operand,
+    Operands,
+    Shape,
+    example_start,
+    is_lazy,
+    operand,
+    problem_shape,
+    vectors,
+)
+from cdescent._batch.results import MinimizeBatch
+from cdescent._batch.running import Arrays, run
+from cdescent._handover import compiled_method
+from cdescent._methods import METHODS
+from cdescent._native import is_native
+from cdescent._plan import Plan
+from cdescent._problem import build_objective
+from cdescent._steps import StepRule
+from cdescent._validate import count, finite_vector
+
+
+def minimize_many(
+    fun: Any,
+    x0: Any,
+    args: Any = (),
+    method: str | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Callable[..., Any] | None = None,
+    bounds: Any = None,
+    *,
+    args_ndim: int | Sequence[int | None] | None = None,
+    tol: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    step: StepRule | None = None,
+    scaling: Any = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> MinimizeBatch:
+    """Minimize a function from many starts, or for many values of its arguments, or both.
+
+    Each answer has the same bits as that of `minimize` on ``jit(fun)``.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args) -> float`` for one problem, or any other objective of `minimize`. A plain
+        function is traced as by `jit`.
+    x0 : array_like, shape (..., n)
+        The starts; it may be a Dask array.
+    args : tuple, optional
+        Further arguments of `fun`. All problems share them, unless `args_ndim` says otherwise.
+    method, jac, hess, hessp, bounds, tol, options, step, scaling
+        As in `minimize`, and shared. The method must be a compiled one.
+    args_ndim : int or sequence of int or None, optional
+        For each of `args`, the number of dimensions that `fun` takes: 0 for a number, 1 for a
+        vector. Further, leading axes count problems, and broadcast with those of `x0`. None
+        passes an argument whole to every problem. One int stands for all.
+    workers : int, optional
+        The most threads; by default one for each usable CPU, or one for each Dask chunk. A
+        native function runs on one thread unless this is given.
+    progress : bool, optional
+        Show a bar if the call takes more than half a second.
+
+    Returns
+    -------
+    MinimizeBatch
+        The arrays `x`, of shape (..., n), and `fun`, `success`, `status`, `reason` and `nit`, of
+        shape (...); lazy if an argument is a Dask array. ``best()`` picks the lowest minimum, and
+        ``message(index)`` explains one problem.
+
+    Warns
+    -----
+    RuntimeWarning
+        Once, if the problems must run through Python callbacks. It says why.
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> def wells(x):
+    ...     return (x[0] ** 2 - 1) ** 2 + x[0] / 4
+    >>> cd.minimize_many(wells, [[-2.0], [2.0]]).best().x.round(2)
+    array([-1.03])
+    >>> cd.minimize_many(lambda x, c: (x[0] - c) ** 2, [0.0], ([1, 2],), args_ndim=0).x.round(2)
+    array([[1.],
+           [2.]])
+    """
+    chosen = compiled_method(method, hess, bounds, (), options)
+    if chosen is None:
+        names = ", ".join(known.name for known in METHODS.values())
+        raise ValueError(f"this method is SciPy's, but minimize_many needs one of {names}")
+    if not chosen.uses_hessian and (hess is not None or hessp is not None):
+        raise ValueError(f"method {chosen.name!r} uses no hess or hessp")
+    starts = vectors(x0, "x0")
+    if starts.is_shared:
+        finite_vector(starts.array, "x0")
+    args = args if isinstance(args, tuple) else (args,)
+    varying = _varying(args, args_ndim)
+    operands = {"x0": starts} | {f"args[{k}]": item for k, item in varying.items()}
+    problem_shape(operands)
+
+    start = example_start(starts)
+    examples = tuple(varying[k].example() if k in varying else arg for k, arg in enumerate(args))
+
+    def obstacle(jitted: Any) -> str | None:
+        k = _pinned(jitted._objective(start, examples), varying)
+        return None if k is None else f"its tape would hold for only one value of args[{k}]."
+
+    why = None
+    if is_native(fun):
+        workers = 1 if workers is None else workers  # it may not be safe to call from two threads
+    elif isinstance(jac, bool | np.bool_) and jac:
+        why = "of jac=True. Return the value alone: tracing gives the gradient."
+    else:
+        fun, why = traced_or_plain(fun, obstacle)
+    objective = build_objective(fun, start, examples, jac, hess, hessp)
+    plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
+    if plan.options.get("disp") or plan.options.get("return_all"):
+        raise ValueError("the options disp and return_all are for a single `minimize`")
+    if plan.solver(objective, Monitor(start.size)).needs_gil and why is None:
+        why = "a derivative, the scaling or a matrix is given as a Python function."
+    if why:
+        warn_of_python("fun", why)
+
+    shared = tuple(None if k in varying else arg for k, arg in enumerate(args))
+    fields: dict[str, Shape] = {"x": (start.size,), "fun": ()}
+    task = MinimizeTask(fields, fun, shared, tuple(varying), (jac, hess, hessp), plan)
+    return MinimizeBatch._of(run(task, operands, workers, progress), _tolerance=plan.gtol)
+
+
+def _varying(args: tuple[Any, ...], args_ndim: Any) -> dict[int, Operand]:
+    """The arguments that may differ between problems, or that Dask must deliver, by position."""
+    ndims = list(args_ndim) if np.iterable(args_ndim) else [args_ndim] * len(args)
+    if len(ndims) != len(args):
+        raise ValueError(f"args_ndim has {len(ndims)} entries, but there are {len(args)} args")
+    varying = {}
+    for k, (arg, ndim) in enumerate(zip(args, ndims, strict=True)):
+        if ndim is not None or is_lazy(arg):
+            ndim = arg.ndim if ndim is None else count(ndim, "args_ndim")
+            varying[k] = operand(arg, f"args[{k}]", ndim, numeric=False)
+    return varying
+
+
+def _pinned(objective: Objective, slots: Any) -> int | None:
+    """The first of these arguments that cannot be rebound."""
+    for k in slots:
+        if not isinstance(objective, TapeObjective) or objective.workspace.input_size(k) < 0:
+            return k
+    return None
+
+
+@dataclass
+class MinimizeTask:
+    fields: dict[str, Shape]
+    fun: Any
+    args: tuple[Any, ...]
+    slots: tuple[int, ...]  # the positions in args that operands fill
+    derivatives: tuple[Any, Any, Any]
+    plan: Plan
+
+    def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
+        starts = operands["x0"]
+        start = example_start(starts)
+        varying = {k: operands[f"args[{k}]"] for k in self.slots}
+
+        def objective(pick: Callable[[Operand], Any]) -> Objective:
+            args = (pick(varying[k]) if k in varying else arg for k, arg in enumerate(self.args))
+            return build_objective(self.fun, start, tuple(args), *self.derivatives)
+
+        first = objective(Operand.example)
+        monitor = Monitor(start.size)
+        solver = self.plan.solver(first, monitor)
+        if solver.needs_gil or _pinned(first, varying) is not None:
+            # Python objectives remember their last point, so each problem gets a new one.
+            def rebuild(problem: int) -> Solver:
+                return self.plan.solver(objective(lambda item: item.part(problem, shape)), monitor)
+
+            return [MinimizeJob(solver, starts.source(shape), None, rebuild, **results)]
+
+        def job() -> Job:
+            own: Any = first.for_solve()
+            binding = None
+            for k, item in varying.items():
+                binding = Binding(own.workspace, k, item.source(shape), binding)
+            solver = self.plan.solver(own, Monitor(start.size))
+            return MinimizeJob(solver, starts.source(shape), binding, None, **results)
+
+        return [job() for _ in range(threads)]

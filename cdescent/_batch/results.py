@@ -1,0 +1,172 @@
+"""What the batch calls return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+
+from cdescent._batch.operands import is_lazy
+from cdescent._stops import REASONS, explain
+
+NAMES = np.array([reason.name for reason in REASONS], object)
+# In the order of `Fault` in _cdescent/batch/job.pxd.
+FAULTS = (
+    "a point is NaN, infinite or off the sphere, or none with a positive weight is left",
+    "a weight is negative or not finite",
+    "the start is not finite, or lies outside the bounds",
+    "the bounds leave no room for a parameter",
+    "a sample is infinite, or is NaN and nan_policy is not 'omit'",
+    "a sigma is zero or NaN, or all are infinite",
+    "too few data are left",
+)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Batch:
+    """Arrays whose leading axes are those of the problems.
+
+    Attributes
+    ----------
+    x : ndarray
+        The answers, along the last axis. NaN where the data were bad.
+    success : ndarray of bool
+    status : ndarray of int
+        0 on success, 6 for bad data, and otherwise as in `minimize`.
+    reason : ndarray of str
+        Why each solve stopped, as a short name.
+    nit : ndarray of int
+        The iterations.
+    """
+
+    x: Any
+    success: Any
+    status: Any
+    nit: Any
+    # The parts of each stop that `explain` takes.
+    _codes: Any
+    _figures: Any
+    _tolerance: float | None = field(default=None, metadata={"shared": True})
+    _wording: Mapping[str, str] | None = field(default=None, metadata={"shared": True})
+
+    @classmethod
+    def _of(cls, arrays: dict[str, Any], **shared: Any) -> Self:
+        return cls(_codes=arrays.pop("codes"), _figures=arrays.pop("figures"), **arrays, **shared)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if not item.metadata}
+
+    @property
+    def reason(self) -> Any:
+        """Why each solve stopped, as a short name such as "small-gradient" or "bad-data"."""
+        if is_lazy(self._codes):
+            return self._codes.map_blocks(_names, meta=np.empty((0,) * self._codes.ndim, object))
+        return NAMES[self._codes]
+
+    def message(self, index: Any = ()) -> str:
+        """Why the problem at `index` stopped, in a sentence. A lazy result computes its chunk."""
+        code = self._codes[index]
+        if code.ndim:
+            raise IndexError(f"index must pick one problem of {self._codes.shape}, not {index!r}")
+        figures = self._figures[*np.index_exp[index], :]
+        if is_lazy(code):
+            import dask
+
+            code, figures = dask.compute(code, figures)
+        measured, limit, detail = figures.tolist()
+        if REASONS[code].name == "bad-data":
+            return f"Not solved: {FAULTS[int(detail)]}."
+        return explain((code, measured, limit, int(detail)), self._tolerance, self._wording)[1]
+
+    def compute(self, **options: Any) -> Self:
+        """The same result with NumPy arrays, all from one run. `options` go to `dask.compute`."""
+        if not is_lazy(self._codes):
+            return self
+        import dask
+
+        return replace(self, **dask.compute(self._arrays(), **options)[0])
+
+    def __repr__(self) -> str:
+        names = ", ".join(name for name in self._arrays() if not name.startswith("_"))
+        solved = "lazy" if is_lazy(self._codes) else f"{np.count_nonzero(self.success)} solved"
+        return f"<{type(self).__name__} of shape {self._codes.shape}, {solved}: {names}, reason>"
+
+
+def _names(codes: Any) -> Any:
+    return np.asarray(NAMES[codes], object)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class FitBatch(Batch):
+    """What `curve_fit_many` found: the fields of every batch, and these.
+
+    Attributes
+    ----------
+    stderr : ndarray
+        The standard errors of `x`: zero for a fixed parameter, infinite for one that the data do
+        not determine, and NaN where the fit failed.
+    cost : ndarray
+        Half the sum of the squared weighted residuals, or of their robust losses.
+    """
+
+    stderr: Any
+    cost: Any
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MedianBatch(Batch):
+    """What `geometric_median_many` found: the fields of every batch, and these.
+
+    Attributes
+    ----------
+    fun, gap : ndarray
+        The weighted sum of distances, and a proven bound on its excess over the least sum.
+    """
+
+    fun: Any
+    gap: Any
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MinimizeBatch(Batch):
+    """What `minimize_many` found: the fields of every batch, and this.
+
+    Attributes
+    ----------
+    fun : ndarray
+        The value at `x`.
+    """
+
+    fun: Any
+
+    def best(self, axis: int | tuple[int, ...] | None = None) -> Self:
+        """The successful solve with the lowest `fun`, or if all failed, the lowest failure.
+
+        Parameters
+        ----------
+        axis : int or tuple of int, optional
+            The axes of the problems to choose along; by default, all.
+
+        Returns
+        -------
+        MinimizeBatch
+            Without those axes. A lazy result is computed first.
+        """
+        batch = self.compute()
+        ndim = batch.fun.ndim
+        axes = normalize_axis_tuple(range(ndim) if axis is None else axis, ndim, "axis")
+        if any(batch.fun.shape[k] == 0 for k in axes):
+            raise ValueError(f"there is no best of no problems: the shape is {batch.fun.shape}")
+        contends = batch.success | ~batch.success.any(axes, keepdims=True)
+        contends &= ~np.isnan(batch.fun)
+        lowest = batch.fun.min(axes, where=contends, initial=np.inf, keepdims=True)
+        # Each winner as its number among all the problems; of equals, the first.
+        numbers = np.arange(batch.fun.size).reshape(batch.fun.shape)
+        wins = (contends & (batch.fun == lowest)) | ~contends.any(axes, keepdims=True)
+        winners = numbers.min(axes, where=wins, initial=numbers.size)
+        chosen = {
+            name: array.reshape(numbers.size, *array.shape[ndim:])[winners].copy()
+            for name, array in batch._arrays().items()
+        }
+        return replace(batch, **chosen)

@@ -1,0 +1,101 @@
+"""Runs a task on every problem, on threads."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _cdescent.arrays import require_memory
+from _cdescent.batch.job import Job, Queue
+from cdescent._batch.operands import Operands, Shape, problem_shape
+from cdescent._stops import REASONS
+from cdescent._watch import progress_bar
+from cdescent._workers import requested_workers, worker_count
+
+# For each array of results: the shape of one problem's part, and its type.
+Layout = dict[str, tuple[Shape, type]]
+Arrays = dict[str, NDArray[Any]]
+
+COMMON: Layout = {"nit": ((), np.int64), "codes": ((), np.uint8), "figures": ((3,), np.float64)}
+DERIVED: Layout = {"status": ((), np.int8), "success": ((), np.bool_)}
+STATUS = np.array([reason.status for reason in REASONS], np.int8)
+WAIT_SECONDS = 0.05
+
+
+class Task(Protocol):
+    """What is the same for all problems. It can be pickled."""
+
+    # The shape of one problem's part of each float64 result.
+    fields: dict[str, Shape]
+
+    def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
+        """A job for each thread, or a single one if the problems need Python."""
+
+
+def run(task: Task, operands: Operands, workers: Any, progress: bool) -> dict[str, Any]:
+    """The arrays of results, which are lazy if an operand is."""
+    requested = requested_workers(workers)
+    if not any(item.is_lazy for item in operands.values()):
+        return run_here(task, operands, requested, progress)
+    if progress:
+        raise ValueError("progress=True needs NumPy arrays; Dask has progress bars of its own")
+    from cdescent._batch.lazy import by_chunks
+
+    # Dask already runs a chunk on each CPU.
+    return by_chunks(task, operands, 1 if workers is None else requested)
+
+
+def layout(task: Task) -> Layout:
+    return {name: (core, np.float64) for name, core in task.fields.items()} | COMMON
+
+
+def run_here(task: Task, operands: Operands, workers: int | None, progress: bool) -> Arrays:
+    shape = problem_shape(operands)
+    count, parts = math.prod(shape), layout(task)
+    size = 8.0 * count * sum(math.prod(core) for core, _ in parts.values())
+    require_memory(size, f"the result of {count} problems", "pass Dask arrays, or fewer at a time")
+    results: Arrays = {name: np.empty((count, *core), kind) for name, (core, kind) in parts.items()}
+    if count:
+        _work(task.jobs(operands, shape, results, worker_count(workers, count)), count, progress)
+    results["status"] = STATUS[results["codes"]]
+    results["success"] = results["status"] == 0
+    return {name: array.reshape(shape + array.shape[1:]) for name, array in results.items()}
+
+
+def _work(jobs: list[Job], count: int, progress: bool) -> None:
+    """The first job runs on this thread, where Ctrl-C arrives. An exception ends all the jobs."""
+    queue = Queue(count, len(jobs))
+    errors: list[BaseException] = []
+
+    def fail(error: BaseException) -> None:
+        errors.append(error)  # before the others add the interrupts that cancelling gives them
+        for job in jobs:
+            job.monitor.cancel()
+
+    def help_with(job: Job) -> None:
+        try:
+            job.work(queue)
+        except BaseException as error:
+            fail(error)
+
+    def report() -> None:
+        if bar is not None:
+            bar.update(sum(job.done for job in jobs) - bar.n)
+
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar(" problems", count)) if progress else None
+        pool = stack.enter_context(ThreadPoolExecutor(len(jobs), "cdescent"))
+        try:
+            helpers = [pool.submit(help_with, job) for job in jobs[1:]]
+            jobs[0].work(queue, report if progress else None)
+            while helpers and wait(helpers, WAIT_SECONDS).not_done:
+                report()
+            report()
+        except BaseException as error:
+            fail(error)
+    if errors:
+        del errors[1:]
+        raise errors.pop()

@@ -1,0 +1,38 @@
+cimport cython
+from cpython.pythread cimport PyThread_type_lock
+from libc.stdint cimport int64_t, uint8_t
+
+from _cdescent.monitor cimport Monitor
+from _cdescent.stop cimport Stop
+
+
+# Why a problem was not solved: the index of its BAD_DATA stop. cdescent/_batch/results.py words it.
+cdef enum Fault:
+    BAD_POINTS, BAD_WEIGHTS, BAD_START, BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, TOO_FEW
+
+
+@cython.final
+cdef class Queue:
+    cdef PyThread_type_lock lock
+    cdef Py_ssize_t first, end, threads
+
+    # Takes the next few problems, from first[0] on. Returns their number, which is 0 at the end.
+    cdef Py_ssize_t claim(self, Py_ssize_t* first) noexcept nogil
+
+
+cdef class Job:
+    cdef readonly Monitor monitor
+    cdef readonly Py_ssize_t done
+    cdef bint needs_gil
+    cdef Py_ssize_t n
+    cdef double[:, ::1] x, figures
+    cdef double[::1] value
+    cdef int64_t[::1] nit
+    cdef uint8_t[::1] codes
+
+    # Solves one problem, and ends with record() or refuse().
+    cdef int solve(self, Py_ssize_t problem) except -1 nogil
+    cdef int record(self, Py_ssize_t problem, const double* x, double value, Py_ssize_t nit,
+                    const Stop* stop) noexcept nogil
+    cdef int refuse(self, Py_ssize_t problem, Fault fault) noexcept nogil
+    cdef int drain(self, Queue queue, report) except -1 nogil

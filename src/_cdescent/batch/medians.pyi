@@ -1,0 +1,12 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from _cdescent.batch.job import Job
+from _cdescent.batch.source import Source
+from _cdescent.median.solver import MedianSolver
+
+class MedianJob(Job):
+    def __init__(
+        self, solver: MedianSolver, points: Source, weights: Source | None, **results: NDArray[Any]
+    ) -> None: ...

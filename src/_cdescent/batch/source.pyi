@@ -1,0 +1,9 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Source:
+    def __init__(
+        self, array: NDArray[Any], leading: int, offsets: NDArray[Any] | None = None
+    ) -> None: ...
+    def first_finite(self, count: int) -> int: ...
