@@ -92,7 +92,15 @@ class FitTask:
                 for key, name in SOURCES.items()
             }
             builder = functools.partial(build, monitor)
-            flags = needs_gil, self.omit, self.absolute_sigma
-            return FitJob(monitor, builder, kept, *flags, **sources, **results)
+            return FitJob(
+                monitor,
+                builder,
+                kept,
+                needs_gil,
+                self.omit,
+                self.absolute_sigma,
+                **sources,
+                **results,
+            )
 
         return [job() for _ in range(1 if needs_gil else threads)]

@@ -120,9 +120,7 @@ def curve_fit_many(
         model = jitted._model(xdata if x is None else real_array(x.example(), "xdata"), start)
         if model.m != m:
             if model.m != 1:
-                raise ValueError(
-                    f"f returns {model.m} values, but the last axis of ydata has {m}"
-                )
+                raise ValueError(f"f returns {model.m} values, but the last axis of ydata has {m}")
             return "it returns one number, not one for each sample."
         if x and (omit or x.leading) and model.workspace.input_size(0) < 0:
             return "its tape would hold for only one value of xdata."
@@ -137,7 +135,7 @@ def curve_fit_many(
         warn_of_python("f", why)
     other = xdata if x is None else None
     task = FitTask(f, jac, other, start, settings, options, omit, bool(absolute_sigma))
-    return FitBatch._of(run(task, operands, workers, progress), _wording=WORDING)
+    return FitBatch._of(run(task, operands, workers, progress), wording=WORDING)
 
 
 def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> dict[str, Operand]:

@@ -89,7 +89,7 @@ def geometric_median_many(
         _validate.count(maxiter, "maxiter"),
         omit,
     )
-    return MedianBatch._of(run(task, operands, workers, progress), _wording=WORDING)
+    return MedianBatch._of(run(task, operands, workers, progress), wording=WORDING)
 
 
 def _stacked(points: Any, weights: Any, omit: bool) -> Operands:

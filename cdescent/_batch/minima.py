@@ -128,6 +128,8 @@ def minimize_many(
         why = "of jac=True. Return the value alone: tracing gives the gradient."
     else:
         fun, why = traced_or_plain(fun, obstacle)
+        if why and "must return a single number" in why and args and args_ndim is None:
+            raise ValueError(f"{why.partition(': ')[2]} If args differ by problem, give args_ndim.")
     objective = build_objective(fun, start, examples, jac, hess, hessp)
     plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
     if plan.options.get("disp") or plan.options.get("return_all"):
@@ -140,7 +142,7 @@ def minimize_many(
     shared = tuple(None if k in varying else arg for k, arg in enumerate(args))
     fields: dict[str, Shape] = {"x": (start.size,), "fun": ()}
     task = MinimizeTask(fields, fun, shared, tuple(varying), (jac, hess, hessp), plan)
-    return MinimizeBatch._of(run(task, operands, workers, progress), _tolerance=plan.gtol)
+    return MinimizeBatch._of(run(task, operands, workers, progress), tolerance=plan.gtol)
 
 
 def _varying(args: tuple[Any, ...], args_ndim: Any) -> dict[int, Operand]:

@@ -128,7 +128,9 @@ def problem_shape(operands: Operands, hint: str = "") -> Shape:
     try:
         return np.broadcast_shapes(*(item.leading for item in operands.values()))
     except ValueError:
-        shapes = ", ".join(f"{k} has {item.leading}" for k, item in operands.items() if item.leading)
+        shapes = ", ".join(
+            f"{k} has {item.leading}" for k, item in operands.items() if item.leading
+        )
         raise ValueError(
             f"the leading axes, which count the problems, do not broadcast: {shapes}{hint}"
         ) from None

@@ -23,7 +23,7 @@ FAULTS = (
 )
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(eq=False, repr=False)
 class Batch:
     """Arrays whose leading axes are those of the problems.
 
@@ -47,12 +47,13 @@ class Batch:
     # The parts of each stop that `explain` takes.
     _codes: Any
     _figures: Any
-    _tolerance: float | None = field(default=None, metadata={"shared": True})
-    _wording: Mapping[str, str] | None = field(default=None, metadata={"shared": True})
+    _tolerance: float | None = field(metadata={"shared": True})
+    _wording: Mapping[str, str] | None = field(metadata={"shared": True})
 
     @classmethod
-    def _of(cls, arrays: dict[str, Any], **shared: Any) -> Self:
-        return cls(_codes=arrays.pop("codes"), _figures=arrays.pop("figures"), **arrays, **shared)
+    def _of(cls, arrays: dict[str, Any], tolerance: Any = None, wording: Any = None) -> Self:
+        stops = {"_codes": arrays.pop("codes"), "_figures": arrays.pop("figures")}
+        return cls(**arrays, **stops, _tolerance=tolerance, _wording=wording)
 
     def _arrays(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if not item.metadata}
@@ -62,7 +63,7 @@ class Batch:
         """Why each solve stopped, as a short name such as "small-gradient" or "bad-data"."""
         if is_lazy(self._codes):
             return self._codes.map_blocks(_names, meta=np.empty((0,) * self._codes.ndim, object))
-        return NAMES[self._codes]
+        return _names(self._codes)
 
     def message(self, index: Any = ()) -> str:
         """Why the problem at `index` stopped, in a sentence. A lazy result computes its chunk."""
@@ -97,7 +98,7 @@ def _names(codes: Any) -> Any:
     return np.asarray(NAMES[codes], object)
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(eq=False, repr=False)
 class FitBatch(Batch):
     """What `curve_fit_many` found: the fields of every batch, and these.
 
@@ -114,7 +115,7 @@ class FitBatch(Batch):
     cost: Any
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(eq=False, repr=False)
 class MedianBatch(Batch):
     """What `geometric_median_many` found: the fields of every batch, and these.
 
@@ -128,7 +129,7 @@ class MedianBatch(Batch):
     gap: Any
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(eq=False, repr=False)
 class MinimizeBatch(Batch):
     """What `minimize_many` found: the fields of every batch, and this.
 
