@@ -4,18 +4,29 @@ import argparse
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from cdescent._batch.medians import geometric_median_many
 from cdescent._cli.output import csv_text, require_separate, write_text
 from cdescent._cli.places import DECIMAL_NAMES, Places, note, read_places
-from cdescent._median.solve import TOLERANCE, MedianResult, geometric_median
-from cdescent._validate import tolerance
+from cdescent._median.solve import TOLERANCE
+from cdescent._validate import Array, tolerance
 
 # With more groups than this, their names would hide the picture.
 MOST_LABELS = 60
 
+
+class Median(NamedTuple):
+    x: Array
+    fun: float
+    gap: float
+    success: bool
+    reason: str
+    message: str
+
+
 # None stands for a group that has no row with a positive weight.
-Results = dict[tuple[str, ...], MedianResult | None]
+Results = dict[tuple[str, ...], Median | None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,15 +83,18 @@ def _members(places: Places, labels: tuple[str, ...]) -> tuple[Any, Any]:
 
 
 def _solve(places: Places, sphere: bool, tol: float) -> Results:
-    results: Results = dict.fromkeys(places.groups)
-    for labels in results:
-        points, weights = _members(places, labels)
-        if len(points) and (weights is None or weights.any()):
-            results[labels] = geometric_median(points, weights, sphere=sphere, tol=tol)
-    return results
+    points, weights = zip(*(_members(places, labels) for labels in places.groups), strict=True)
+    masses = None if places.weights is None else weights
+    batch = geometric_median_many(points, masses, sphere=sphere, tol=tol)
+    columns = batch.fun.tolist(), batch.gap.tolist(), batch.success.tolist(), batch.reason
+    medians = map(Median, batch.x, *columns, map(batch.message, range(len(points))))
+    return {
+        labels: None if median.reason == "bad-data" else median
+        for labels, median in zip(places.groups, medians, strict=True)
+    }
 
 
-def _record(places: Places, labels: tuple[str, ...], result: MedianResult | None) -> dict[str, Any]:
+def _record(places: Places, labels: tuple[str, ...], result: Median | None) -> dict[str, Any]:
     """None stands for a number that is unknown or infinite, which JSON cannot write."""
     return {
         "group": dict(zip(places.label_names, labels, strict=True)),
