@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from _cdescent.least_squares.callables import PythonModel, SparseJacobian
-from _cdescent.least_squares.misfit import Misfit
+from _cdescent.least_squares.misfit import Misfit, is_finite
 from _cdescent.least_squares.residuals import Residuals
 from _cdescent.least_squares.solver import Solver
 from _cdescent.monitor import Monitor
@@ -134,8 +134,10 @@ def curve_fit(
         box = read_bounds(bounds, n)
         start = default_start(n, box)
     else:
-        start = finite_vector(real_array(p0, "p0").ravel(), "p0")
+        start = real_array(p0, "p0").ravel()
         n = start.size
+        if n == 0 or not is_finite(start):
+            finite_vector(start, "p0")
         box = read_bounds(bounds, n)
         start = start_within(start, box, "p0")
     x, y, deviations = read_data(xdata, ydata, sigma, check_finite, nan_policy)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from _cdescent.least_squares.misfit import is_finite
 from cdescent._fitting.settings import Box
 from cdescent._validate import Array, real_array, require_finite
 
@@ -50,8 +51,9 @@ def read_data(
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
     if nan_policy is None if check_finite is None else check_finite:
-        require_finite(y, "ydata")
-        if numeric:
+        if not is_finite(y):
+            require_finite(y, "ydata")
+        if numeric and not is_finite(x):
             require_finite(x, "xdata")
     elif nan_policy is not None:
         x, y, sigma = _without_nans(x, y, sigma, nan_policy)

@@ -1,10 +1,24 @@
-"""QR and singular value decompositions."""
+"""The dense algebra of least squares: QR and singular value decompositions."""
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dgesdd, dtpqrt
 
-from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.simd.vectors cimport dot, norm, rescaled_norm, scale
+
+
+cdef extern from *:
+    """
+    #define CD_KERNELS "least_squares/factor_kernels.h"
+    #include "simd/instantiate.h"
+    """
+    void cd_select_lanes()
+    void absorb_kernel "CD_DISPATCH(absorb)"(
+        Py_ssize_t, double*, Py_ssize_t, double*, double*) noexcept nogil
+    double quotient_kernel "CD_DISPATCH(quotient)"(
+        Py_ssize_t, double*, const double*, double) noexcept nogil
+
+cd_select_lanes()
 
 
 cdef enum:
@@ -12,36 +26,23 @@ cdef enum:
 
 
 cdef Py_ssize_t scratch_size(Py_ssize_t n) noexcept nogil:
-    return 0 if n <= FEW else 6 * n * n + 4 * PANEL * (n + 1)
+    return n + 2 if n <= FEW else 6 * n * n + 4 * PANEL * (n + 1)
+
+
+cdef double difference_quotient(Py_ssize_t m, double* x, const double* base,
+                                double step) noexcept nogil:
+    cdef double square = quotient_kernel(m, x, base, 1 / step)
+    return sqrt(square) if 1e-280 < square < 1e280 else rescaled_norm(m, x)
 
 
 cdef void absorb_rows(Py_ssize_t k, double* triangle, Py_ssize_t rows, double* block,
                       double* scratch) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef int height = <int>rows, width = <int>k + 1, zero = 0, panel = PANEL, info
-    cdef double squares, top, length, head, factor, weight
-    cdef double* column
+    cdef int height = <int>padded(rows), width = <int>k + 1, zero = 0, panel = PANEL, info
     if k > FEW:
         dtpqrt(&height, &width, &zero, &panel, triangle, &width, block, &height, scratch, &panel,
                scratch + PANEL * width, &info)
-        return
-    for j in range(k):
-        column = block + j * rows
-        squares = dot(rows, column, column)
-        if squares < 1e-280:
-            continue
-        # A Householder reflection by (head, column), negated to keep the diagonal positive.
-        top = triangle[j * width + j]
-        length = sqrt(top * top + squares)
-        head = top + length
-        factor = 1 / (length * head)
-        triangle[j * width + j] = length
-        for i in range(j + 1, k + 1):
-            top = triangle[i * width + j]
-            weight = (head * top + dot(rows, column, block + i * rows)) * factor
-            triangle[i * width + j] = weight * head - top
-            if j < k - 1:
-                add_scaled(rows, block + i * rows, -weight, column, block + i * rows)
+    else:
+        absorb_kernel(k, triangle, padded(rows), block, scratch)
 
 
 cdef void invert_triangle(Py_ssize_t k, const double* triangle, double* inverse) noexcept nogil:

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.factors cimport difference_quotient
 from _cdescent.least_squares.problem cimport Problem, clip, take
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
 from _cdescent.stop cimport WRONG_GRADIENT, Stop, stop_with
@@ -158,10 +159,12 @@ cdef class Jacobian:
         cdef double* column = self.matrix + j * self.m
         h = (x + (h if x + h <= self.problem.upper[j] else -h)) - x
         self.steps[j], self.bends[j], self.norms[j] = fabs(h), -1, NAN
-        if x + h >= self.problem.lower[j] and fabs(h) > DBL_MIN:
-            self.change_along(j, h, column)
-            scale(self.m, 1 / h, column, column)
-            self.norms[j] = norm(self.m, column)
+        if self.problem.lower[j] <= x + h <= self.problem.upper[j] and fabs(h) > DBL_MIN:
+            self.point[j] = x + h
+            self.problem.samples += 1
+            self.problem.residuals.values(self.point, column)
+            self.point[j] = x
+            self.norms[j] = difference_quotient(self.m, column, self.problem.r, h)
             if self.norms[j] == INFINITY:
                 self.norms[j] = NAN
         return 0
@@ -204,7 +207,7 @@ cdef class Jacobian:
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil:
         """Look for a step at which neither rounding nor curvature spoils the column."""
         cdef double size = fabs(self.problem.x[j]), unit = cbrt(self.precision())
-        cdef double error, least_error = self.error_of(best), h, bend
+        cdef double error, least_error = self.error_of(best), h, bend, previous
         # A parameter may have the size of 1 or of the data, whatever its present value.
         cdef double longest = max(0.1 * max(size, self.problem.reach[j], 1), unit * self.magnitude)
         cdef double shortest = 16 * DBL_EPSILON * size
@@ -231,7 +234,7 @@ cdef class Jacobian:
             h = clip(h, shortest, longest)
             if shortest > longest or last.step / 3 < h < 3 * last.step:
                 break
-            bend = last.step
+            previous = last.step
             self.sample(j, h, &last)
             error = self.error_of(&last)
             # Where noise swamps both steps, chance must not favour the shorter.
@@ -239,8 +242,16 @@ cdef class Jacobian:
                     or not isfinite(best.first)):
                 best[0], least_error = last, error
                 scale(self.m, 1 / last.step, self.near, column)
-            elif least_error < 0.01 or last.step == bend:
+            elif least_error < 0.01 or last.step == previous:
                 break
+        # Rounded or noisy values look abrupt at short steps, and smooth at longer ones.
+        h = 30 * best.step
+        while least_error > 0.01 and best.second > 100 * self.noise and h < 0.1 * size:
+            self.sample(j, h, &last)
+            if self.error_of(&last) < 0.01:
+                best[0], least_error = last, self.error_of(&last)
+                scale(self.m, 1 / last.step, self.near, column)
+            h *= 30
         if silent and least_error > 0.5 and isfinite(best.first):
             # Level nearby and abrupt further out: a step in the function, not a slope.
             best.first, least_error = 0, INFINITY

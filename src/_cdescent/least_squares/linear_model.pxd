@@ -30,6 +30,8 @@ cdef class LinearModel:
     cdef int build(self, double caution) except -1 nogil
     cdef int weigh(self, double caution) except -1 nogil
     cdef void load_rows(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil
+    # out = R u
+    cdef void apply(self, const double* u, double* out) noexcept nogil
     # The share of the cost that the step u removes from the model.
     cdef double gain(self, const double* u) noexcept nogil
     # The gradient, by u, that is due to the model's error at the problem's candidate.

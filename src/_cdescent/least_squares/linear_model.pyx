@@ -9,7 +9,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport FEW, absorb_rows, scratch_size
+from _cdescent.least_squares.factors cimport FEW, absorb_rows, pad, padded, scratch_size
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem, take
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
@@ -25,7 +25,8 @@ cdef class LinearModel:
         cdef Py_ssize_t n = problem.n, weighted = problem.m if problem.loss is not None else 0
         self.problem, self.jacobian, self.n = problem, jacobian, n
         # Rows are factored in blocks that stay in the cache.
-        self.block_rows = max(n, min(problem.m, 1024 if n > FEW else max(128, 3072 // (n + 1))))
+        self.block_rows = padded(
+            max(n, min(problem.m, 1024 if n > FEW else max(128, 3072 // (n + 1)))))
         self.workspace = new_array(
             (n + 1) * (n + 1 + self.block_rows) + 3 * n + 2 * weighted + scratch_size(n)
         )
@@ -85,24 +86,28 @@ cdef class LinearModel:
         cdef Py_ssize_t i, j, n = self.n
         cdef double* column
         cdef const double* weights
-        for j in range(n):
-            scale(rows, reciprocal(self.jacobian.norms[j]),
-                  self.jacobian.matrix + j * self.problem.m + first, self.block + j * rows)
-        scale(rows, reciprocal(self.problem.size), self.problem.r + first, self.block + n * rows)
-        if self.problem.loss is not None:
-            for j in range(n + 1):
-                column = self.block + j * rows
+        for j in range(n + 1):
+            column = self.block + j * padded(rows)
+            pad(rows, column)
+            if j < n:
+                scale(rows, reciprocal(self.jacobian.norms[j]),
+                      self.jacobian.matrix + j * self.problem.m + first, column)
+            else:
+                scale(rows, reciprocal(self.problem.size), self.problem.r + first, column)
+            if self.problem.loss is not None:
                 weights = (self.row_weights if j < n else self.residual_weights) + first
                 for i in range(rows):
                     column[i] *= weights[i]
 
+    cdef void apply(self, const double* u, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            out[j] = 0
+            add_scaled(j + 1, out, u[j], self.triangle + j * (self.n + 1), out)
+
     cdef double gain(self, const double* u) noexcept nogil:
-        cdef Py_ssize_t j, n = self.n
-        cdef double* image = self.block
-        for j in range(n):
-            image[j] = 0
-            add_scaled(j + 1, image, u[j], self.triangle + j * (n + 1), image)
-        return -2 * dot(n, self.cosines, u) - dot(n, image, image)
+        self.apply(u, self.block)
+        return -2 * dot(self.n, self.cosines, u) - dot(self.n, self.block, self.block)
 
     cdef void curvature_gradient(self, double* out) noexcept nogil:
         cdef Py_ssize_t i, j, m = self.problem.m

@@ -4,6 +4,8 @@ from numpy.typing import NDArray
 
 from _cdescent.least_squares.residuals import Residuals
 
+def is_finite(array: NDArray[Any]) -> bool: ...
+
 class Misfit(Residuals):
     observations: int
     def __init__(

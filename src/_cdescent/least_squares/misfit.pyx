@@ -1,10 +1,20 @@
 """The residuals of a curve fit: predictions less data, in units of the data's uncertainty."""
 cimport cython
+cimport numpy as cnp
 from libc.math cimport hypot, sqrt
 
 from _cdescent.arrays cimport new_array
 from _cdescent.least_squares.residuals cimport Residuals
-from _cdescent.simd.vectors cimport add_scaled, dot, norm
+from _cdescent.simd.vectors cimport add_scaled, all_finite, dot, norm
+
+cnp.import_array()
+
+
+def is_finite(cnp.ndarray array not None):
+    """For C-ordered float64. A ufunc would cost as much as an iteration of a small fit."""
+    if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE):
+        raise TypeError("expected a C-ordered float64 array")
+    return all_finite(cnp.PyArray_SIZE(array), <const double*>cnp.PyArray_DATA(array))
 
 
 @cython.final

@@ -21,6 +21,8 @@ cdef class Search:
     cdef double ftol, xtol, gtol
     # Whether the model is of the current point.
     cdef bint linearized
+    # Whether the errors of the Jacobian leave x within xtol, or cannot be made smaller.
+    cdef bint accurate
     cdef double caution, first_size, step_length
     # The undamped step: relative to x, and the change in the residuals now and one step ago.
     cdef double relative_step, pull, last_pull

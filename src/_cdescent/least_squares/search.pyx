@@ -50,11 +50,16 @@ cdef class Search:
         self.region.prepare()
         self.pull = self.subspace.cosine * self.problem.size
         self.relative_step = 0
+        self.accurate = self.jacobian.central or (
+            self.subspace.regular and self.subspace.k == self.n and self.subspace.doubt < 1e-5)
         for i in range(self.subspace.k):
             j = self.subspace.free[i]
             size = max(fabs(self.problem.x[j]), floor * self.problem.reach[j], 1e-300)
             self.relative_step = max(
                 self.relative_step, fabs(self.subspace.newton[i]) * self.model.units[j] / size)
+            if self.accurate and not self.jacobian.central:
+                self.accurate = (self.subspace.bias(i) * self.model.units[j] <= floor * size
+                                 and not self.jacobian.relative_steps[j])
         return 1
 
     cdef bint converged(self) noexcept nogil:
@@ -86,7 +91,10 @@ cdef class Search:
 
     cdef bint converges_within(self, int steps) noexcept nogil:
         cdef double rate = clip(self.pull / self.last_pull, 1e-3, 1) if self.last_pull else 1
-        cdef double shrinkage = clip(2 * rate, 0.01, 1) * (rate if steps > 1 else 1)
+        # What is left after a step is the sum of a geometric series.
+        cdef double shrinkage = clip(rate / (1 - rate), 0.01, 1) if rate < 1 else 1
+        for _ in range(1, steps):
+            shrinkage *= rate
         cdef double cosine = self.subspace.cosine * shrinkage
         return cosine <= self.gtol or (
             cosine * cosine <= self.ftol and self.relative_step * shrinkage <= self.xtol)
@@ -95,7 +103,7 @@ cdef class Search:
         cdef double predicted, gain, noise = self.model.cost_noise()
         cdef double promised = self.subspace.cosine ** 2
         # Forward differences are dropped early; they are the likeliest cause of a refusal.
-        cdef double least = noise if self.jacobian.central else max(noise, 1e-9 * promised, 1e-10)
+        cdef double least = noise if self.jacobian.central else max(noise, 1e-10)
         cdef bint first = True
         self.last_pull = self.pull
         # Each refusal at least halves the radius.
@@ -114,7 +122,13 @@ cdef class Search:
             if self.blind_steps:
                 # The cost can no longer show a gain, but the model still points the way.
                 if gain < -noise or gain == -INFINITY:
+                    if self.region.extrapolated:
+                        continue
                     return not stop_with(&self.stop, ROUNDING_LIMIT, promised, noise)
+                gain = predicted
+            elif self.region.extrapolated:
+                if not gain > 0.1 * predicted:
+                    continue
                 gain = predicted
             elif 0.25 * predicted < fabs(gain - predicted) < INFINITY:
                 self.region.improve(predicted, self.evaluations_left())
@@ -122,7 +136,7 @@ cdef class Search:
             self.region.adapt(predicted, gain)
             if gain > 1e-4 * predicted or self.blind_steps:
                 self.caution = clip(self.caution * (0.2 if gain > 0.75 * predicted else 5), 1e-3, 1)
-                self.region.count_crossings()
+                self.region.remember()
                 self.move()
                 return 1
             if gain == -INFINITY:

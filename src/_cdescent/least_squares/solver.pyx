@@ -83,14 +83,14 @@ cdef class Solver(Search):
         if self.converged():
             confirm(self)
             return False
-        if self.jacobian.central:
+        if self.accurate:
             # Differences would not change over a last, tiny step.
             nearly = not self.jacobian.supplied and self.converges_within(1)
         else:
             nearly = self.converges_within(2) or self.subspace.cosine < self.subspace.doubt
         if self.advance():
-            if self.jacobian.central:
-                return nearly and not self.subspace.damping and not self.region.any_pinned
+            if self.accurate:
+                return nearly and self.region.plain
             self.jacobian.central = nearly
         elif self.stop.reason == RUNNING:
             diagnose(self)

@@ -40,6 +40,8 @@ cdef class Subspace:
     cdef double* work
 
     cdef void select(self) noexcept nogil
+    # How far the errors of a regular Jacobian are likely to shift free parameter i at a minimum.
+    cdef double bias(self, Py_ssize_t i) noexcept nogil
     # Completes `step`. Returns its length over the free parameters.
     cdef double solve(self, double radius) noexcept nogil
     # Replaces a gradient by the step that the last solve() would have taken for it.

@@ -4,10 +4,19 @@ from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
 from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport absorb_rows, invert_triangle, singular_values
+from _cdescent.least_squares.factors cimport (
+    absorb_rows,
+    invert_triangle,
+    pad,
+    padded,
+    singular_values,
+)
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.problem cimport take
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
+# The errors of the Jacobian are estimates, so they are taken this many times over.
+cdef double MARGIN = 4
 
 
 @cython.final
@@ -39,13 +48,13 @@ cdef class Subspace:
 
     cdef double error(self, Py_ssize_t i) noexcept nogil:
         # The cap keeps a poor column in use: to drop it would pass for convergence.
-        return min(4 * self.model.jacobian.errors[self.free[i]], 1e-3)
+        return min(MARGIN * self.model.jacobian.errors[self.free[i]], 1e-3)
 
     cdef void select(self) noexcept nogil:
         cdef Py_ssize_t i, j, k = 0, n = self.n
         cdef const double* whole = self.model.triangle
         cdef double* block = self.model.block
-        cdef double* q
+        cdef double* q = NULL
         cdef double doubt = 0
         for j in range(n):
             if not self.held[j]:
@@ -56,12 +65,12 @@ cdef class Subspace:
             memcpy(self.triangle, whole, (n + 1) * (n + 1) * sizeof(double))
         else:
             for i in range(k + 1):
-                memcpy(block + i * n, whole + (self.free[i] if i < k else n) * (n + 1),
-                       n * sizeof(double))
+                q = block + i * padded(n)
+                pad(n, q)
+                memcpy(q, whole + (self.free[i] if i < k else n) * (n + 1), n * sizeof(double))
             for j in range(n):
                 if self.held[j] and self.step[j]:
-                    add_scaled(j + 1, block + k * n, self.step[j], whole + j * (n + 1),
-                               block + k * n)
+                    add_scaled(j + 1, q, self.step[j], whole + j * (n + 1), q)
             memset(self.triangle, 0, (k + 1) * (k + 1) * sizeof(double))
             absorb_rows(k, self.triangle, n, block, self.model.scratch)
         q = self.triangle + k * (k + 1)
@@ -84,6 +93,11 @@ cdef class Subspace:
                 self.cosine += (self.slopes[i] / self.values[i]) ** 2
                 doubt += (self.cuts[i] / self.values[i]) ** 2
         self.doubt, self.cosine = sqrt(doubt), sqrt(self.cosine)
+
+    cdef double bias(self, Py_ssize_t i) noexcept nogil:
+        # Rounding errors are unrelated to the residuals, so m of them add up like sqrt(m).
+        cdef const double* row = self.inverse + i * self.k
+        return self.doubt / MARGIN * sqrt(dot(self.k, row, row) / self.model.problem.m)
 
     cdef void decompose(self, Decomposition kind) noexcept nogil:
         """Null directions get the singular value zero."""

@@ -29,6 +29,15 @@ cdef class TrustRegion:
     cdef double length
     cdef double* pinned
     cdef bint any_pinned
+    # Whether it was neither damped nor cut short, and whether it was then extrapolated.
+    cdef bint plain, extrapolated
+    cdef double* undamped
+    # The previous iteration, if its proposal was plain.
+    cdef bint has_last
+    cdef double* last_undamped
+    cdef double* last_move
+    # Scratch space.
+    cdef double* image
     cdef double* correction
     cdef double* other_x
 
@@ -40,8 +49,10 @@ cdef class TrustRegion:
     # Tries to better the evaluated candidate by following the curvature that it revealed.
     cdef int improve(self, double predicted, Py_ssize_t evaluations) except -1 nogil
     cdef void adapt(self, double predicted, double gain) noexcept nogil
-    cdef void count_crossings(self) noexcept nogil
+    # The candidate is about to be accepted.
+    cdef void remember(self) noexcept nogil
 
+    cdef bint extrapolate(self) noexcept nogil
     cdef double bend(self) noexcept nogil
     cdef int try_correction(self) except -1 nogil
     cdef void rescale(self) noexcept nogil

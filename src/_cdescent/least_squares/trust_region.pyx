@@ -22,6 +22,8 @@ cdef double LEASH = 30
 # The most corrections of one step for curvature, and their largest size beside the step's.
 cdef Py_ssize_t CORRECTIONS = 3
 cdef double MOST_BENDING = 0.5
+# Steps are extrapolated once they promise less than this share of the cost.
+cdef double ENDGAME = 0.01
 
 
 @cython.final
@@ -30,7 +32,7 @@ cdef class TrustRegion:
         cdef Py_ssize_t n = subspace.n
         self.subspace, self.model, self.problem = subspace, subspace.model, subspace.model.problem
         self.n = n
-        self.workspace = new_array(8 * n)
+        self.workspace = new_array(12 * n)
         cdef double* cursor = &self.workspace[0]
         self.user_scales = take(&cursor, n)
         self.scales = take(&cursor, n)
@@ -40,9 +42,14 @@ cdef class TrustRegion:
         self.pinned = take(&cursor, n)
         self.correction = take(&cursor, n)
         self.other_x = take(&cursor, n)
+        self.undamped = take(&cursor, n)
+        self.last_undamped = take(&cursor, n)
+        self.last_move = take(&cursor, n)
+        self.image = take(&cursor, n)
 
     cdef void reset(self) noexcept nogil:
         self.fresh = True
+        self.has_last = False
         memset(self.active, 0, self.n * sizeof(double))
         memset(self.blocked, 0, self.n * sizeof(double))
         memset(self.crossings, 0, self.n * sizeof(double))
@@ -52,7 +59,7 @@ cdef class TrustRegion:
         cdef const double* norms = self.model.norms
         cdef double stiffness, largest = 0, tension = 0
         if self.fresh:
-            self.fresh = False
+            self.fresh = self.has_last = False
             self.radius = self.problem.size
             memset(self.scales, 0, self.n * sizeof(double))
             if self.has_scales:
@@ -126,6 +133,7 @@ cdef class TrustRegion:
 
     cdef double propose(self) noexcept nogil:
         cdef Py_ssize_t j
+        cdef double predicted
         if self.any_pinned:
             self.hold()
         self.subspace.solve(self.radius / self.problem.size)
@@ -135,10 +143,40 @@ cdef class TrustRegion:
             self.subspace.solve(self.radius / self.problem.size)
         for j in range(self.n):
             self.correction[j] = self.subspace.step[j]
+            self.undamped[j] = self.subspace.step[j] * self.model.units[j]
             if self.correction[j]:
                 self.correction[j] *= self.subspace.metric[j]
         self.length = norm(self.n, self.correction) * self.problem.size
-        return self.model.gain(self.subspace.step)
+        predicted = self.model.gain(self.subspace.step)
+        self.plain = not (self.subspace.damping or self.any_pinned)
+        self.extrapolated = (self.has_last and self.plain and predicted < ENDGAME
+                             and self.extrapolate())
+        self.has_last = False
+        return predicted
+
+    cdef bint extrapolate(self) noexcept nogil:
+        # Where residuals remain at the minimum, undamped steps converge only linearly. A secant
+        # through the last two removes the slowest mode (Anderson, 1965).
+        cdef Py_ssize_t j, n = self.n
+        cdef double* change = self.correction
+        cdef double weight
+        for j in range(n):
+            if self.subspace.held[j] and (self.last_undamped[j] or self.last_move[j]):
+                return False
+            change[j] = 0 if self.subspace.held[j] else (
+                (self.undamped[j] - self.last_undamped[j]) / self.model.units[j])
+        self.model.apply(change, self.image)
+        weight = -dot(n, self.model.cosines, change) / dot(n, self.image, self.image)
+        if not -4 < weight < 0.8:
+            return False
+        for j in range(n):
+            self.other_x[j] = self.problem.trial_x[j] - weight * (
+                self.last_move[j] + self.undamped[j] - self.last_undamped[j])
+            if not (self.subspace.held[j]
+                    or self.problem.lower[j] < self.other_x[j] < self.problem.upper[j]):
+                return False
+        memcpy(self.problem.trial_x, self.other_x, n * sizeof(double))
+        return True
 
     cdef double bend(self) noexcept nogil:
         """Find the correction for the candidate's curvature. Returns its share of the step."""
@@ -158,7 +196,7 @@ cdef class TrustRegion:
         cdef double bending, shortfall, ratio = self.problem.trial_gain() / predicted
         for attempt in range(min(evaluations, CORRECTIONS)):
             bending = self.bend()
-            if attempt == 0 and bending < 0.01 and not (self.subspace.damping or self.any_pinned):
+            if attempt == 0 and bending < 0.01 and self.plain:
                 # The path is straight, so it is large residuals that spoil the model. They change
                 # the best length of the step, which a parabola finds.
                 scale(self.n, 1 / clip(2 - ratio, 0.1, 4) - 1, self.subspace.step, self.correction)
@@ -207,7 +245,10 @@ cdef class TrustRegion:
             factor = 5 if fabs(gain - predicted) < 0.01 * predicted else 2
             self.radius = max(self.radius, factor * self.length)
 
-    cdef void count_crossings(self) noexcept nogil:
+    cdef void remember(self) noexcept nogil:
         cdef Py_ssize_t j
+        self.has_last = self.plain
         for j in range(self.n):
+            self.last_undamped[j] = self.undamped[j]
+            self.last_move[j] = self.problem.trial_x[j] - self.problem.x[j]
             self.crossings[j] = self.crossings[j] + 1 if self.pinned[j] else 0

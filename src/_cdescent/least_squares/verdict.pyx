@@ -29,7 +29,7 @@ cdef double least_gain(Search search) noexcept nogil:
 
 cdef int confirm(Search search) except -1 nogil:
     cdef int finding
-    if not search.jacobian.central:
+    if not (search.jacobian.central or (search.accurate and search.jacobian.passes_spot_check())):
         search.jacobian.central = True
         search.stop.reason = RUNNING
         search.blind_steps = 0
