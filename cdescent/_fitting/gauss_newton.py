@@ -45,5 +45,5 @@ def descend(
         step._build(x0.size),
         {**CRITERIA, "max_iterations": UNLIMITED},
     )
-    x, _, _, stop = solver.run(x0)
-    return objective.review(x, stop), x, solver.nit
+    solver.run(x0)
+    return *objective.review(solver), solver.nit

@@ -127,7 +127,10 @@ def least_squares(
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {fun!r:.80}")
     if not needs_scipy(method, tr_solver, jac_sparsity, workers):
-        start = finite_vector(x0, "x0")
+        try:
+            start = finite_vector(x0, "x0")
+        except TypeError as error:
+            raise ValueError(str(error)) from None  # SciPy's type for a complex start
         n = start.size
         box = read_bounds(bounds, n)
         start = start_within(start, box, "x0")

@@ -3,20 +3,23 @@ cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcmp, memcpy
 
+from _cdescent.arrays cimport copy_to_array
 from _cdescent.directions.direction cimport Direction
 from _cdescent.least_squares.solver cimport Solver
 from _cdescent.least_squares.verdict cimport check_jacobian, confirm, least_gain
 from _cdescent.line cimport Line
+from _cdescent.loop cimport Solver as Loop
 from _cdescent.objectives.objective cimport Objective
 from _cdescent.simd.vectors cimport dot
 from _cdescent.stop cimport (
+    DIVERGED,
     EVALUATION_BUDGET,
+    NOT_FINITE,
     ROUNDING_LIMIT,
     RUNNING,
     SEARCH_FAILED,
     SMALL_DECREASE,
     STALLED,
-    Reason,
     Stop,
     stop_tuple,
     stop_with,
@@ -25,7 +28,7 @@ from _cdescent.stop cimport (
 
 @cython.final
 cdef class SumOfSquares(Objective):
-    """The cost of `fit`'s problem. `fit` must have examined the start; it follows the gradients."""
+    """The cost of `fit`'s problem. `fit` has examined the start, and follows the gradients."""
 
     cdef Solver fit
     # Whether the problem's candidate has been evaluated.
@@ -68,37 +71,43 @@ cdef class SumOfSquares(Objective):
                 g[j] = NAN
         return 0
 
-    def review(self, const double[::1] x not None, tuple stop):
-        """Put the loop's `stop` at x to the tests that end every least-squares solve."""
+    def review(self, Loop loop not None):
+        """Put the end of a run to the tests that end every least-squares solve: (stop, x)."""
         cdef Solver fit = self.fit
-        cdef Reason reason = stop[0]
-        cdef double gain
-        if x.shape[0] != self.n:
-            raise ValueError(f"x must have {self.n} elements")
-        cdef bint passed = fit.stop.reason != RUNNING
-        self.go_to(&x[0])
-        self.has_trial = False
-        gain = fit.subspace.cosine ** 2
-        if reason == EVALUATION_BUDGET:
-            return stop[0], gain, fit.budget, 0
-        if not fit.linearized or (
-            reason > ROUNDING_LIMIT and reason not in (SEARCH_FAILED, STALLED)
-        ):
-            return stop
-        if not passed and not fit.converged():
-            if gain > least_gain(fit) and fit.jacobian.measure_noise() and fit.linearize(False):
-                gain = fit.subspace.cosine ** 2
-            if gain <= least_gain(fit):
-                stop_with(&fit.stop, SMALL_DECREASE, gain, least_gain(fit))
-        if fit.stop.reason != RUNNING:
-            confirm(fit)
-            if fit.stop.reason == RUNNING:
-                # A probe found a way off the plateau, but that is no step of this method.
-                fit.problem.accept()
-                fit.stop = Stop(STALLED, fit.problem.size, 0, 0)
-        elif not (fit.jacobian.supplied and check_jacobian(fit)):
-            stop_with(&fit.stop, SEARCH_FAILED, fit.problem.size, 0)
-        return stop_tuple(&fit.stop)
+        cdef Stop stop = loop.evaluator.stop
+        if loop.evaluator.objective is not self or loop.current == NULL:
+            raise ValueError("the loop has not run on this objective")
+        self.go_to(loop.current.x)
+        if stop.reason == EVALUATION_BUDGET:
+            stop_with(&stop, EVALUATION_BUDGET, fit.subspace.cosine ** 2, fit.budget)
+        elif fit.linearized and (stop.reason <= ROUNDING_LIMIT
+                                 or stop.reason in (SEARCH_FAILED, STALLED)):
+            self.has_trial = False
+            judge(fit)
+            stop = fit.stop
+            if stop.reason > ROUNDING_LIMIT and loop.best.f < loop.current.f:
+                if stop.reason == STALLED:
+                    stop_with(&stop, DIVERGED, loop.current.f, loop.best.f)
+                self.go_to(loop.best.x)
+        return stop_tuple(&stop), copy_to_array(self.n, fit.problem.x)
+
+
+cdef int judge(Solver fit) except -1:
+    if fit.stop.reason == RUNNING and not fit.converged():
+        if fit.subspace.cosine ** 2 > least_gain(fit) and fit.jacobian.measure_noise():
+            if not fit.linearize(False):
+                return stop_with(&fit.stop, NOT_FINITE, fit.problem.size, 0)
+        if fit.subspace.cosine ** 2 > least_gain(fit):
+            if fit.jacobian.supplied and check_jacobian(fit):
+                return 1
+            return stop_with(&fit.stop, SEARCH_FAILED, fit.problem.size, 0)
+        stop_with(&fit.stop, SMALL_DECREASE, fit.subspace.cosine ** 2, least_gain(fit))
+    confirm(fit)
+    if fit.stop.reason == RUNNING:
+        # A probe found a way off the plateau, but that is no step of this method.
+        fit.problem.accept()
+        stop_with(&fit.stop, STALLED, fit.problem.size, 0)
+    return 1
 
 
 @cython.final

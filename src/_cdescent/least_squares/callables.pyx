@@ -149,4 +149,5 @@ cdef class PythonModel(PythonFunction):
         try:
             return np.broadcast_to(value, self.shape)
         except ValueError:
-            raise ValueError(f"f returned shape {shape}, but ydata has shape {self.shape}") from None
+            raise ValueError(
+                f"f returned shape {shape}, but ydata has shape {self.shape}") from None

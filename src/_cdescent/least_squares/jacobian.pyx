@@ -1,7 +1,7 @@
 """The Jacobian, supplied or by differences, and how far it and the residuals can be trusted."""
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from _cdescent.arrays cimport new_array
@@ -170,7 +170,7 @@ cdef class Jacobian:
         return 0
 
     cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil:
-        """Leave h times the derivative in `near`. One-sided beside a bound or a non-finite value."""
+        """Leave h times the derivative in `near`. One-sided beside a bound or a NaN."""
         cdef Py_ssize_t m = self.m
         cdef double x = self.problem.x[j]
         cdef double above = self.problem.upper[j] - x, below = x - self.problem.lower[j]
@@ -273,7 +273,8 @@ cdef class Jacobian:
             for j in range(self.n):
                 above, below = self.problem.upper[j] - x[j], x[j] - self.problem.lower[j]
                 h = min(stagger(j) * self.central_step(j), max(above, below) / 5)
-                self.point[j] = x[j] + k * ((x[j] + copysign(h, 1 if above >= below else -1)) - x[j])
+                h = (x[j] + (h if above >= below else -h)) - x[j]
+                self.point[j] = clip(x[j] + k * h, self.problem.lower[j], self.problem.upper[j])
             self.change(self.near)
             add_scaled(self.m, self.far, 6 if k == 2 else 1 if k == 4 else -4, self.near, self.far)
         measured = norm(self.m, self.far) / sqrt(70)

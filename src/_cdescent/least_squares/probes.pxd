@@ -4,7 +4,7 @@ from _cdescent.least_squares.linear_model cimport LinearModel
 cdef enum Finding:
     # The problem's candidate is a better point.
     BETTER = 1
-    # None is better, and the cost rises: smoothly, with a corner, at once, or to a non-finite value.
+    # None is better, and the cost rises: smoothly, with a corner, at once, or to infinity.
     SMOOTH
     KINK
     JUMP

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memset
 
 from _cdescent.least_squares.problem cimport clip
-from _cdescent.simd.vectors cimport add_scaled, norm
+from _cdescent.simd.vectors cimport add_scaled, all_finite, norm
 from _cdescent.stop cimport (
     EVALUATION_BUDGET,
     ROUNDING_LIMIT,
@@ -24,6 +24,8 @@ from _cdescent.stop cimport (
 cdef double USUAL_TOLERANCE = 1e-8
 # After this many iterations within ftol, a parameter that still drifts no longer delays the stop.
 cdef Py_ssize_t PATIENCE = 40
+# A search this long has probably left the place where its largest scales were met.
+cdef Py_ssize_t STALE = 50
 
 
 cdef class Search:
@@ -47,6 +49,10 @@ cdef class Search:
         if not self.linearized:
             return 0
         self.model.build(self.caution)
+        # The derivatives of a user's loss may be at fault.
+        self.linearized = self.problem.loss is None or all_finite(self.n, self.model.cosines)
+        if not self.linearized:
+            return 0
         self.region.prepare()
         self.pull = self.subspace.cosine * self.problem.size
         self.relative_step = 0
@@ -149,6 +155,8 @@ cdef class Search:
         add_scaled(self.n, self.problem.x, -1, self.problem.trial_x, self.region.correction)
         self.step_length = norm(self.n, self.region.correction)
         self.nit += 1
+        if self.nit % STALE == 0:
+            self.region.forget_scales()
 
     cdef Py_ssize_t evaluations_left(self) noexcept nogil:
         return self.budget - self.problem.trials - self.budget_counts_all * self.problem.samples

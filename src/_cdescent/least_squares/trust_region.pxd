@@ -42,6 +42,7 @@ cdef class TrustRegion:
     cdef double* other_x
 
     cdef void reset(self) noexcept nogil
+    cdef void forget_scales(self) noexcept nogil
     # Follows each build of the model: updates the scales and selects the free parameters.
     cdef void prepare(self) noexcept nogil
     # Writes the problem's candidate. Returns the gain that the model predicts.

@@ -54,6 +54,10 @@ cdef class TrustRegion:
         memset(self.blocked, 0, self.n * sizeof(double))
         memset(self.crossings, 0, self.n * sizeof(double))
 
+    cdef void forget_scales(self) noexcept nogil:
+        if not self.has_scales:
+            memset(self.scales, 0, self.n * sizeof(double))
+
     cdef void rescale(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.model.norms

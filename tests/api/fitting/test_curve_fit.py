@@ -75,7 +75,11 @@ def test_a_parameter_near_zero():
 def test_far_apart_scales(bounds):
     t = np.linspace(0, 1e-8, 30)
     popt, pcov = cd.curve_fit(
-        lambda t, a, tau: a * np.exp(-t / tau), t, 4e7 * np.exp(-t / 2e-9), [1e7, 1e-9], bounds=bounds
+        lambda t, a, tau: a * np.exp(-t / tau),
+        t,
+        4e7 * np.exp(-t / 2e-9),
+        [1e7, 1e-9],
+        bounds=bounds,
     )
     assert_allclose(popt, [4e7, 2e-9], rtol=1e-12)
     assert np.isfinite(pcov).all()

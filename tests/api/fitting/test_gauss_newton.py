@@ -57,13 +57,15 @@ def test_one_pure_step_solves_a_linear_problem_of_deficient_rank():
 
 def test_damping_saves_what_the_pure_method_loses():
     pure = solve(np.arctan, 2, cd.Constant(1))
-    assert not pure.success
+    assert (pure.success, pure.reason) == (False, "diverged")
     assert pure.x == [2]
     damped = solve(np.arctan, 2, cd.Backtracking())
     assert damped.success
     assert_allclose(damped.x, 0, atol=1e-12)
 
 
-@pytest.mark.parametrize("fun", [lambda x: x**2 - 1, lambda x: 1 + 0 * x, lambda x: 1e-200 * (x - 1)])
+@pytest.mark.parametrize(
+    "fun", [lambda x: x**2 - 1, lambda x: 1 + 0 * x, lambda x: 1e-200 * (x - 1)]
+)
 def test_a_zero_gradient_alone_is_no_success(fun):
     assert not solve(fun, 0, None).success

@@ -69,12 +69,16 @@ def test_bounded_linear_problems_match_an_active_set_solver(seed, n, extra, with
     assert result.cost == pytest.approx(expected.cost, rel=1e-8, abs=1e-18)
 
 
-@pytest.mark.parametrize(("m", "n", "rank"), [(5000, 3, 3), (1500, 60, 60), (70, 90, 50), (9, 6, 4)])
+@pytest.mark.parametrize(
+    ("m", "n", "rank"), [(5000, 3, 3), (1500, 60, 60), (70, 90, 50), (9, 6, 4)]
+)
 @pytest.mark.parametrize("with_jac", [False, True])
 def test_long_wide_and_rank_deficient_problems(m, n, rank, with_jac):
     rng = np.random.default_rng(1)
     a, b = rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n)), rng.normal(size=m)
-    result = cd.least_squares(lambda x: a @ x - b, np.ones(n), (lambda x: a) if with_jac else "2-point")
+    result = cd.least_squares(
+        lambda x: a @ x - b, np.ones(n), (lambda x: a) if with_jac else "2-point"
+    )
     assert result.success
     assert_allclose(a @ result.x, a @ np.linalg.lstsq(a, b)[0], atol=1e-6)
     assert (f"rank {rank} of {n}" in result.message) == (rank < n)
@@ -126,18 +130,22 @@ def test_residuals_whose_squares_are_out_of_range(size):
     [
         (lambda x: [1.0, 2.0], [1, 1], "stalled"),
         (lambda x: np.where(x > 1, x, np.nan), 3, "not-finite"),
-        (
-            lambda x: [1 + 10 * abs(x[0] - x[1]), 0.1 * (x.sum() - 1e4)],
-            [0, 1],
-            "line-search-failed",
-        ),
     ],
-    ids=["plateau", "edge of the domain", "ridge"],
+    ids=["plateau", "edge of the domain"],
 )
 def test_rest_short_of_a_minimum_is_no_success(fun, start, reason):
     result = cd.least_squares(fun, start)
     assert (result.success, result.status, result.reason) == (False, -3, reason)
     assert_array_equal(result.fun, np.ravel(fun(result.x)))
+
+
+def test_a_ridge_is_followed_to_its_end_or_reported():
+    reasons = set()
+    for start in np.random.default_rng(0).normal(size=(20, 2)):
+        result = cd.least_squares(lambda x: [1 + 10 * abs(x[0] - x[1]), 0.1 * x.sum() - 1], start)
+        reasons.add(result.reason)
+        assert not result.success or result.cost == pytest.approx(0.5)
+    assert "line-search-failed" in reasons
 
 
 @quiet
@@ -352,6 +360,7 @@ def test_the_rest_goes_to_scipy(options):
         ({"bounds": (-2, 2), "method": "gauss-newton"}, ValueError, "bounds"),
         ({"loss": "l1"}, ValueError, "loss"),
         ({"loss": lambda z: z}, ValueError, "loss must return shape"),
+        ({"loss": lambda z: [z, z * np.nan, z]}, ValueError, "not finite"),
         ({"loss": "huber", "method": "lm"}, ValueError, "linear"),
         ({"loss": "huber", "f_scale": 0}, ValueError, "f_scale"),
         ({"x_scale": -1}, ValueError, "x_scale"),

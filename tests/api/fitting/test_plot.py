@@ -35,7 +35,9 @@ def test_the_band_of_a_line_is_the_textbooks(sigma):
     assert_allclose(bottom.lines[-1].get_ydata(), residuals)
 
 
-@pytest.mark.parametrize("make", [lambda f: f.subplots(1, 2)[1], lambda f: f.add_axes((0, 0, 1, 1))])
+@pytest.mark.parametrize(
+    "make", [lambda f: f.subplots(1, 2)[1], lambda f: f.add_axes((0, 0, 1, 1))]
+)
 def test_given_axes_nans_and_no_covariance(make):
     ax = make(plt.figure())
     y = np.where(X > 3, np.nan, Y)
