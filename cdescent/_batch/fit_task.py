@@ -17,9 +17,9 @@ from _cdescent.monitor import Monitor
 from _cdescent.tape.tape import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
-from cdescent._compiled import Compiled
 from cdescent._fitting.curves import _model
 from cdescent._fitting.settings import Settings, read_loss
+from cdescent._jit import TraceError
 from cdescent._validate import Array
 
 # Omitting samples takes a solver for each count that remains. A thread keeps as many of them as
@@ -31,11 +31,16 @@ SOURCES |= {"lower": "bounds[0]", "upper": "bounds[1]"}
 
 
 class FitTask:
-    """`xdata` is used only if it is no operand. `start` is a point to trace the model at."""
+    """`f` is the model to solve with, and `given` the user's, which `f` may be the trace of.
+
+    `xdata` is used only if it is no operand. `start` is a point to trace the model at.
+    """
 
     def __init__(
         self,
         f: Callable[..., Any],
+        given: Callable[..., Any],
+        in_python: bool,
         jac: Any,
         xdata: Any,
         start: Array,
@@ -46,6 +51,7 @@ class FitTask:
     ) -> None:
         self.fields: dict[str, Shape] = {"x": start.shape, "stderr": start.shape, "cost": ()}
         self.f, self.jac, self.xdata, self.start = f, jac, xdata, start.copy()
+        self.given, self.in_python = given, in_python
         self.omit, self.absolute_sigma = omit, absolute_sigma
         # The core's losses cannot be pickled, so each job makes its own.
         self.loss = options.get("loss", "linear"), options.get("f_scale", 1.0)
@@ -56,7 +62,7 @@ class FitTask:
         (m,), n, x = operands["ydata"].core, self.start.size, operands.get("xdata")
         x_varies = x is not None and (self.omit or math.prod(x.leading) > 1)
         kept = min(m + 1, KEPT_NUMBERS // ((m + 12 * n) * (n + 8)) + 1) if self.omit else 1
-        needs_gil = not isinstance(self.f, Compiled) or callable(self.jac) or callable(self.loss[0])
+        needs_gil = self.in_python
         tapes: dict[int, TapeResiduals] = {}
         lock = threading.Lock()
 
@@ -67,7 +73,11 @@ class FitTask:
             xdata = self.xdata
             if x is not None and flat is not None:
                 xdata = flat.reshape((*x.core[:-1], count) if self.omit else x.core)
-            model = _model(self.f, self.jac, xdata, np.empty(count), self.start)
+            try:
+                model = _model(self.f, self.jac, xdata, np.empty(count), self.start)
+            except TraceError:
+                # On this xdata only. Called directly, the function works, or raises its own error.
+                model = _model(self.given, self.jac, xdata, np.empty(count), self.start)
             if isinstance(model, TapeResiduals) and not (
                 x_varies and model.workspace.input_size(0) < 0
             ):

@@ -117,16 +117,16 @@ def curve_fit_many(
     m = operands["ydata"].core[0]
 
     def obstacle(jitted: Any) -> str | None:
-        model = jitted._model(xdata if x is None else real_array(x.example(), "xdata"), start)
-        if model.m != m:
-            if model.m != 1:
-                raise ValueError(f"f returns {model.m} values, but the last axis of ydata has {m}")
+        tape = jitted._model(xdata if x is None else real_array(x.example(), "xdata"), start)
+        if tape.m != m:
+            if tape.m != 1:
+                raise ValueError(f"f returns {tape.m} values, but the last axis of ydata has {m}")
             return "it returns one number, not one for each sample."
-        if x and (omit or x.leading) and model.workspace.input_size(0) < 0:
+        if x and (omit or x.leading) and tape.workspace.input_size(0) < 0:
             return "its tape would hold for only one value of xdata."
         return None
 
-    f, why = traced_or_plain(f, obstacle)
+    model, why = traced_or_plain(f, obstacle)
     if why is None and callable(jac):
         why = "jac is a Python function. Leave it out: tracing gives the exact Jacobian."
     if why is None and callable(options.get("loss")):
@@ -134,7 +134,9 @@ def curve_fit_many(
     if why:
         warn_of_python("f", why)
     other = xdata if x is None else None
-    task = FitTask(f, jac, other, start, settings, options, omit, bool(absolute_sigma))
+    task = FitTask(
+        model, f, bool(why), jac, other, start, settings, options, omit, bool(absolute_sigma)
+    )
     return FitBatch._of(run(task, operands, workers, progress), wording=WORDING)
 
 

@@ -183,6 +183,18 @@ def test_python_callbacks_come_with_one_warning(f, single, options, why):
         assert_as_single(batch, k, single, x[k], y[k], START, nan_policy="omit", **options)
 
 
+def test_a_model_that_cannot_be_traced_on_what_is_left_is_called():
+    def model(x, a, b, c):
+        return (decay if len(x) == X.size else branching)(x, a, b, c)
+
+    y = with_gaps(curves(9)[0], 0.03)
+    wanted = cd.curve_fit_many(decay, X, y, nan_policy="omit")
+    batch = cd.curve_fit_many(model, X, y, nan_policy="omit")
+    np.testing.assert_allclose(batch.x, wanted.x, rtol=1e-6)
+    with pytest.raises(ValueError, match="broadcast"):
+        cd.curve_fit_many(lambda x, a, b: a * x + b * X, X, y, nan_policy="omit")
+
+
 def test_explicit_jit_still_refuses_what_it_cannot_trace():
     with pytest.raises(cd.TraceError):
         cd.curve_fit_many(cd.jit(branching), X, curves(2)[0], START)
