@@ -6,6 +6,7 @@ from libc.string cimport memcmp, memcpy
 from _cdescent.arrays cimport copy_to_array, new_array
 from _cdescent.callbacks cimport Argument, call, read_matrix, read_vector
 from _cdescent.least_squares.residuals cimport Residuals
+from _cdescent.simd.vectors cimport add_scaled
 
 import numpy as np
 
@@ -15,6 +16,8 @@ cnp.import_array()
 cdef extern from "numpy/arrayobject.h":
     object scalar "PyArray_Scalar"(void* value, cnp.dtype kind, void* base)
 
+cdef cnp.dtype FLOAT64 = np.dtype(np.float64)
+
 
 class SparseJacobian(Exception):
     """`jac` returned a sparse matrix or an operator, which the dense solver does not take."""
@@ -22,6 +25,11 @@ class SparseJacobian(Exception):
 
 cdef inline double* data(object array) noexcept:
     return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef inline bint is_plain_vector(object value) noexcept:
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_NDIM(value) == 1
+            and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE)
 
 
 cdef class PythonFunction(Residuals):
@@ -113,8 +121,7 @@ cdef class PythonModel(PythonFunction):
         self.needs_gil, self.has_jacobian = True, jac is not None
         self.shape = shape
         self.is_array = cnp.PyArray_CheckExact(xdata)
-        if (self.is_array and cnp.PyArray_NDIM(xdata) == 1 and cnp.PyArray_ISCARRAY_RO(xdata)
-                and cnp.PyArray_TYPE(xdata) == cnp.NPY_DOUBLE):
+        if is_plain_vector(xdata):
             self.predictor = Argument(cnp.PyArray_SIZE(xdata))
         self.n, self.m = n, 1
         for length in shape:
@@ -124,23 +131,36 @@ cdef class PythonModel(PythonFunction):
 
     cdef object invoke(self, function, const double* x):
         cdef Py_ssize_t j
-        # NumPy scalars, since Python floats raise where a trial point should give inf or NaN.
-        kind = cnp.PyArray_DescrFromType(cnp.NPY_DOUBLE)
-        if self.predictor is not None and cnp.PyArray_SIZE(self.xdata) == self.predictor.n:
+        if (self.predictor is not None and is_plain_vector(self.xdata)
+                and cnp.PyArray_SIZE(self.xdata) == self.predictor.n):
             arguments = [self.predictor.holding(data(self.xdata))]
         else:
             arguments = [self.xdata.copy() if self.is_array else self.xdata]
+        # NumPy scalars, since Python floats raise where a trial point should give inf or NaN.
         for j in range(self.n):
-            arguments.append(scalar(<void*>(x + j), kind, NULL))
+            arguments.append(scalar(<void*>(x + j), FLOAT64, NULL))
         return function(*arguments)
 
     cdef int read_values(self, const double* x, double* out) except -1:
+        return self.store(self.invoke(self.function, x), out)
+
+    cdef int store(self, value, double* out) except -1:
+        return read_vector(self.broadcast(value), self.m, out, "f", &self.epsilon)
+
+    cdef int read_values_less(self, const double* x, const double* y, double* out) except -1:
         value = self.invoke(self.function, x)
-        if not cnp.PyArray_CheckExact(value) or cnp.PyArray_NDIM(value) != 1 or (
-            cnp.PyArray_SIZE(value) != self.m
-        ):
-            value = self.broadcast(value)
-        return read_vector(value, self.m, out, "f", &self.epsilon)
+        if is_plain_vector(value) and cnp.PyArray_DIM(value, 0) == self.m:
+            add_scaled(self.m, data(value), -1, y, out)
+        else:
+            self.store(value, out)
+            add_scaled(self.m, out, -1, y, out)
+        return 0
+
+    cdef int values_less(self, const double* x, const double* y, double* out) except -1 nogil:
+        if self.compiled is not None:
+            return self.compiled.values_less(x, y, out)
+        with gil:
+            return self.read_values_less(x, y, out)
 
     cdef object broadcast(self, value):
         shape = np.shape(value)

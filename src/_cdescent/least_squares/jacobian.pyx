@@ -212,7 +212,7 @@ cdef class Jacobian:
         cdef double longest = max(0.1 * max(size, self.problem.reach[j], 1), unit * self.magnitude)
         cdef double shortest = 16 * DBL_EPSILON * size
         cdef Sample last = best[0]
-        cdef bint silent = False
+        cdef double silent_step = 0
         if self.relative_steps[j] and size:
             return 0
         for _ in range(10):
@@ -224,7 +224,7 @@ cdef class Jacobian:
                 longest = 0.1 * last.step
             elif last.first <= self.noise:
                 h = max(1e4 * last.step, min(unit, 1e30 * last.step) if size < 1e-20 else 0)
-                shortest, silent = 10 * last.step, True
+                shortest, silent_step = 10 * last.step, last.step
             else:
                 h = last.step * self.noise / (last.first * unit * unit)
                 if bend > 0:
@@ -252,8 +252,8 @@ cdef class Jacobian:
                 best[0], least_error = last, self.error_of(&last)
                 scale(self.m, 1 / last.step, self.near, column)
             h *= 30
-        if silent and least_error > 0.5 and isfinite(best.first):
-            # Level nearby and abrupt further out: a step in the function, not a slope.
+        if least_error > 0.5 and 10 * self.noise < best.first * silent_step / best.step < INFINITY:
+            # Level where this slope would have shown, and abrupt further out: a jump, not a slope.
             best.first, least_error = 0, INFINITY
             memset(column, 0, self.m * sizeof(double))
         if least_error == INFINITY or 0.1 * unit * size < best.step < 10 * unit * size:

@@ -5,7 +5,7 @@ from libc.math cimport hypot, sqrt
 
 from _cdescent.arrays cimport new_array
 from _cdescent.least_squares.residuals cimport Residuals
-from _cdescent.simd.vectors cimport add_scaled, all_finite, dot, norm
+from _cdescent.simd.vectors cimport all_finite, dot, norm
 
 cnp.import_array()
 
@@ -78,9 +78,8 @@ cdef class Misfit(Residuals):
                 column[i] = column[i] * weights[i] if weights[i] != 0 else 0
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
-        self.model.values(x, out)
+        self.model.values_less(x, self.y, out)
         self.epsilon = self.model.epsilon
-        add_scaled(self.m, out, -1, self.y, out)
         self.whiten(out)
         return 0
 

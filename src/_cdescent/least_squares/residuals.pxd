@@ -8,3 +8,5 @@ cdef class Residuals:
     cdef int values(self, const double* x, double* out) except -1 nogil
     # Column-major: out[j * m + i] is the derivative of value i by parameter j.
     cdef int jacobian(self, const double* x, double* out) except -1 nogil
+    # The values minus `data`. To be overridden only where that saves a pass over them.
+    cdef int values_less(self, const double* x, const double* data, double* out) except -1 nogil
