@@ -190,8 +190,9 @@ def curve_fit(
     pcov = _covariance(outcome.solver, f, absolute_sigma)
     if not full_output:
         return outcome.x, pcov
+    trials, samples, _ = outcome.solver.counts()
     info = {
-        "nfev": outcome.counts[0],
+        "nfev": trials,
         "fvec": outcome.solver.residuals(),
         "nit": outcome.nit,
         "reason": outcome.reason,
@@ -200,7 +201,7 @@ def curve_fit(
     if outcome.history is not None:
         info["history"] = outcome.history
     if method == "lm":
-        info["nfev"] += outcome.counts[1]
+        info["nfev"] += samples
         info.update(_minpack_factors(outcome.solver.details()[1], info["fvec"]))
         status = MINPACK_STATUS[status]
     return outcome.x, pcov, info, outcome.message, status

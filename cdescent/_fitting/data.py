@@ -12,6 +12,7 @@ from _cdescent.least_squares.misfit import is_finite
 from cdescent._fitting.settings import Box
 from cdescent._validate import Array, real_array, require_finite
 
+SEQUENCES = (np.ndarray, list, tuple)
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -44,7 +45,7 @@ def read_data(
 ) -> tuple[Any, Array, Array | None]:
     """Sequences and arrays become float64; any other `xdata` is the model's own business."""
     y = real_array(ydata, "ydata")
-    numeric = isinstance(xdata, np.ndarray | list | tuple)
+    numeric = isinstance(xdata, SEQUENCES)
     x = real_array(xdata, "xdata") if numeric else xdata
     if sigma is not None:
         sigma = real_array(sigma, "sigma")

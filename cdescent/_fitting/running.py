@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,13 +52,12 @@ WORDING = {
 }
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     solver: Solver  # stands at x
-    x: Array
     stop: Stop
+    x: Array
     nit: int
-    # Evaluations of candidates, evaluations for differences, and Jacobians.
-    counts: tuple[int, int, int]
     history: History | None = None
 
     @property
@@ -91,7 +91,7 @@ def run(
     if trust_region and callback is None and not verbose and history is False and not progress:
         solver = settings.solver(residuals, Monitor(x0.size))
         stop, x = solver.run(x0)
-        return Outcome(solver, x, stop, solver.nit, solver.counts())
+        return Outcome(solver, stop, x, solver.nit)
 
     def report(nit: int, x: Array, cost: float, gradient_norm: float) -> None:
         notify(x=x, fun=solver.residuals(), cost=cost, nit=nit, nfev=solver.counts()[0])
@@ -113,12 +113,12 @@ def run(
             nit = solver.nit
         else:
             stop, x, nit = descend(solver, x0, step, settings.budget, monitor)
-    outcome = Outcome(solver, x, stop, nit, solver.counts(), watch.history())
+    outcome = Outcome(solver, stop, x, nit, watch.history())
     if verbose:
         cost, _, _, optimality, *_ = solver.details()
         print(outcome.message)
         print(
-            f"Function evaluations {outcome.counts[0]}, final cost {cost:.4e}, "
+            f"Function evaluations {solver.counts()[0]}, final cost {cost:.4e}, "
             f"first-order optimality {optimality:.2e}."
         )
     return outcome

@@ -103,11 +103,13 @@ def read_tolerances(ftol: Any, xtol: Any, gtol: Any) -> tuple[float, float, floa
 
 
 def read_loss(loss: Any, f_scale: Any) -> Loss | None:
+    if isinstance(loss, str) and loss == "linear":
+        return None
     if callable(loss):
         return PythonLoss(loss, positive(f_scale, "f_scale"))
-    if not isinstance(loss, str) or loss not in ("linear", *NAMES):
+    if not isinstance(loss, str) or loss not in NAMES:
         raise ValueError(f"`loss` must be one of {('linear', *NAMES)} or a callable, not {loss!r}.")
-    return None if loss == "linear" else NamedLoss(loss, positive(f_scale, "f_scale"))
+    return NamedLoss(loss, positive(f_scale, "f_scale"))
 
 
 def positive_per_parameter(value: Any, name: str, n: int, other: str) -> Array:

@@ -223,6 +223,7 @@ def _result(outcome: Outcome, counts_jacobians: bool) -> OptimizeResult:
             f" The Jacobian has rank {outcome.x.size - undetermined} of {outcome.x.size} here, so "
             "other values of x may do as well."
         )
+    trials, _, jacobians = outcome.solver.counts()
     result = OptimizeResult(
         x=outcome.x,
         cost=cost,
@@ -231,8 +232,8 @@ def _result(outcome: Outcome, counts_jacobians: bool) -> OptimizeResult:
         grad=gradient,
         optimality=optimality,
         active_mask=active,
-        nfev=outcome.counts[0],
-        njev=outcome.counts[2] if counts_jacobians else None,
+        nfev=trials,
+        njev=jacobians if counts_jacobians else None,
         nit=outcome.nit,
         status=status,
         reason=reason,

@@ -1,6 +1,8 @@
 """Residuals and models that are Python functions."""
 cimport cython
 cimport numpy as cnp
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from libc.string cimport memcmp, memcpy
 
 from _cdescent.arrays cimport copy_to_array, new_array
@@ -25,6 +27,11 @@ class SparseJacobian(Exception):
 
 cdef inline double* data(object array) noexcept:
     return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef inline void place(tuple arguments, Py_ssize_t index, object item) noexcept:
+    Py_INCREF(item)
+    PyTuple_SET_ITEM(arguments, index, item)
 
 
 cdef inline bint is_plain_vector(object value) noexcept:
@@ -133,12 +140,14 @@ cdef class PythonModel(PythonFunction):
         cdef Py_ssize_t j
         if (self.predictor is not None and is_plain_vector(self.xdata)
                 and cnp.PyArray_SIZE(self.xdata) == self.predictor.n):
-            arguments = [self.predictor.holding(data(self.xdata))]
+            xdata = self.predictor.holding(data(self.xdata))
         else:
-            arguments = [self.xdata.copy() if self.is_array else self.xdata]
+            xdata = self.xdata.copy() if self.is_array else self.xdata
+        cdef tuple arguments = PyTuple_New(self.n + 1)
+        place(arguments, 0, xdata)
         # NumPy scalars, since Python floats raise where a trial point should give inf or NaN.
         for j in range(self.n):
-            arguments.append(scalar(<void*>(x + j), FLOAT64, NULL))
+            place(arguments, j + 1, scalar(<void*>(x + j), FLOAT64, NULL))
         return function(*arguments)
 
     cdef int read_values(self, const double* x, double* out) except -1:

@@ -1,5 +1,8 @@
+import contextlib
 import functools
+import gc
 import inspect
+import sys
 
 import numpy as np
 import pandas as pd
@@ -297,3 +300,16 @@ def test_options_of_scipys_backends(options):
 def test_errors(change, error, words):
     with pytest.raises(error, match=words):
         cd.curve_fit(**{"f": decay, "xdata": X, "ydata": Y, **change})
+
+
+def test_repeated_fits_keep_no_memory():
+    def fits():
+        for _ in range(50):
+            cd.curve_fit(decay, X, Y, jac=decay_jacobian, bounds=(0, 9), loss="huber")
+            with contextlib.suppress(ZeroDivisionError):
+                cd.curve_fit(lambda x, a: 1 // 0, X, Y)
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = fits()
+    assert fits() - before < 50
