@@ -52,6 +52,7 @@ cdef class Jacobian:
     cdef int change_along(self, Py_ssize_t j, double h, double* out) except -1 nogil
     cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil
     cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil
+    cdef int start_column(self, Py_ssize_t j, Sample* found, double* column) except -1 nogil
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil
     cdef double error_of(self, const Sample* sample) noexcept nogil
     cdef int differentiate(self) except -1 nogil

@@ -76,6 +76,7 @@ cdef class Jacobian:
         cdef double unit = sqrt(self.precision())
         cdef double* column
         cdef Sample found
+        cdef bint remembered
         memcpy(self.point, x, self.n * sizeof(double))
         # The noise is judged from all columns, so steps can only be corrected in a second pass.
         for j in range(self.n):
@@ -86,8 +87,7 @@ cdef class Jacobian:
                 self.norms[j] = self.errors[j] = 0
             elif (self.central or self.special_steps[j]
                   or fabs(x[j]) <= NEAR_ZERO * self.problem.reach[j]):
-                self.sample(j, self.central_step(j), &found)
-                scale(m, 1 / found.step, self.near, column)
+                self.start_column(j, &found, column)
                 self.steps[j], self.bends[j] = found.step, found.second
                 self.norms[j] = found.first / found.step
             else:
@@ -102,9 +102,13 @@ cdef class Jacobian:
                 if self.noise < found.first * (1 if self.relative_steps[j] else SLACK * unit):
                     self.errors[j] = self.noise / found.first + unit
                     continue
-                self.sample(j, self.central_step(j), &found)
-                scale(m, 1 / found.step, self.near, column)
+                self.start_column(j, &found, column)
+            remembered = self.special_steps[j] != 0
             self.refine(j, &found, column)
+            if remembered and not found.first > self.noise:
+                # A step that suited another point is no evidence that the column vanishes.
+                self.start_column(j, &found, column)
+                self.refine(j, &found, column)
             if not isfinite(found.first / found.step):
                 return 0
             if found.first <= self.noise:
@@ -194,6 +198,11 @@ cdef class Jacobian:
         add_scaled(m, self.near, -0.5, self.far, self.near)
         scale(m, side, self.near, self.near)
         found.step, found.first, found.second = h, norm(m, self.near), norm(m, self.far)
+        return 0
+
+    cdef int start_column(self, Py_ssize_t j, Sample* found, double* column) except -1 nogil:
+        self.sample(j, self.central_step(j), found)
+        scale(self.m, 1 / found.step, self.near, column)
         return 0
 
     cdef double error_of(self, const Sample* sample) noexcept nogil:
@@ -313,8 +322,7 @@ cdef class Jacobian:
                 continue
             self.problem.monitor.poll()
             supplied = self.matrix + j * m
-            self.sample(j, self.central_step(j), &found)
-            scale(m, 1 / found.step, self.near, column)
+            self.start_column(j, &found, column)
             self.refine(j, &found, column)
             add_scaled(m, column, -1, supplied, self.near)
             # The second difference covers kinks, and noise that has not been measured.

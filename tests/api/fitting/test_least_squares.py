@@ -141,7 +141,7 @@ def test_rest_short_of_a_minimum_is_no_success(fun, start, reason):
 
 def test_a_ridge_is_followed_to_its_end_or_reported():
     reasons = set()
-    for start in np.random.default_rng(0).normal(size=(20, 2)):
+    for start in np.random.default_rng(0).normal(size=(200, 2)):
         result = cd.least_squares(lambda x: [1 + 10 * abs(x[0] - x[1]), 0.1 * x.sum() - 1], start)
         reasons.add(result.reason)
         assert not result.success or result.cost == pytest.approx(0.5)
