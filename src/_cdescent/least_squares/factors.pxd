@@ -7,6 +7,10 @@ cdef enum:
 # x = (x - base) / step. Returns its norm.
 cdef double difference_quotient(Py_ssize_t m, double* x, const double* base,
                                 double step) noexcept nogil
+# The norms of the n columns of an m by n matrix.
+cdef void column_norms(Py_ssize_t n, Py_ssize_t m, const double* matrix, double* out) noexcept nogil
+# out = t x, and then zeros up to padded(rows).
+cdef void load_column(Py_ssize_t rows, double t, const double* x, double* out) noexcept nogil
 # The numbers of scratch space that the functions below need for up to n + 1 columns.
 cdef Py_ssize_t scratch_size(Py_ssize_t n) noexcept nogil
 # Replaces [R q], of k rows and k + 1 columns that are k + 1 apart, by the same part of the QR

@@ -15,6 +15,10 @@ cdef extern from *:
     void cd_select_lanes()
     void absorb_kernel "CD_DISPATCH(absorb)"(
         Py_ssize_t, double*, Py_ssize_t, double*, double*) noexcept nogil
+    void load_kernel "CD_DISPATCH(load_column)"(
+        Py_ssize_t, double, const double*, double*) noexcept nogil
+    void squares_kernel "CD_DISPATCH(squares)"(
+        Py_ssize_t, Py_ssize_t, const double*, double*) noexcept nogil
     double quotient_kernel "CD_DISPATCH(quotient)"(
         Py_ssize_t, double*, const double*, double) noexcept nogil
 
@@ -33,6 +37,18 @@ cdef double difference_quotient(Py_ssize_t m, double* x, const double* base,
                                 double step) noexcept nogil:
     cdef double square = quotient_kernel(m, x, base, 1 / step)
     return sqrt(square) if 1e-280 < square < 1e280 else rescaled_norm(m, x)
+
+
+cdef void column_norms(Py_ssize_t n, Py_ssize_t m, const double* matrix,
+                       double* out) noexcept nogil:
+    cdef Py_ssize_t j
+    squares_kernel(n, m, matrix, out)
+    for j in range(n):
+        out[j] = sqrt(out[j]) if 1e-280 < out[j] < 1e280 else rescaled_norm(m, matrix + j * m)
+
+
+cdef void load_column(Py_ssize_t rows, double t, const double* x, double* out) noexcept nogil:
+    load_kernel(rows, t, x, out)
 
 
 cdef void absorb_rows(Py_ssize_t k, double* triangle, Py_ssize_t rows, double* block,
@@ -86,8 +102,8 @@ cdef void singular_values(Py_ssize_t k, double* a, double* values, double* v,
                           double* scratch) noexcept nogil:
     # One-sided Jacobi rotations, which keep small values accurate however the columns are scaled
     # (Demmel and Veselic, "Jacobi's method is more accurate than QR", 1992).
-    cdef Py_ssize_t i, j
-    cdef double first, second, product, gap, tangent, cosine
+    cdef Py_ssize_t i, j, row
+    cdef double first, second, product, gap, radius, side, unit, cosine, sine
     cdef bint settled
     if k > FEW and lapack_singular_values(<int>k, a, values, v, scratch):
         return
@@ -98,18 +114,24 @@ cdef void singular_values(Py_ssize_t k, double* a, double* values, double* v,
         settled = True
         for i in range(k):
             for j in range(i + 1, k):
-                first, second = dot(k, a + i * k, a + i * k), dot(k, a + j * k, a + j * k)
-                product = dot(k, a + i * k, a + j * k)
+                first = second = product = 0
+                for row in range(k):
+                    first += a[i * k + row] * a[i * k + row]
+                    second += a[j * k + row] * a[j * k + row]
+                    product += a[i * k + row] * a[j * k + row]
                 if not product * product > (4 * DBL_EPSILON) ** 2 * first * second + 1e-300:
                     continue
                 # Convergence is quadratic, so rotations this slight need no further sweep.
                 if product * product > DBL_EPSILON * first * second:
                     settled = False
                 gap = 0.5 * (second - first)
-                tangent = product / copysign(fabs(gap) + sqrt(gap * gap + product * product), gap)
-                cosine = 1 / sqrt(1 + tangent * tangent)
-                rotate(k, a + i * k, a + j * k, cosine, cosine * tangent)
-                rotate(k, v + i * k, v + j * k, cosine, cosine * tangent)
+                # The tangent is product / side, and side^2 + product^2 = 2 radius side.
+                radius = sqrt(gap * gap + product * product)
+                side = fabs(gap) + radius
+                unit = 1 / sqrt(2 * radius * side)
+                cosine, sine = side * unit, product * copysign(unit, gap)
+                rotate(k, a + i * k, a + j * k, cosine, sine)
+                rotate(k, v + i * k, v + j * k, cosine, sine)
         if settled:
             break
     for i in range(k):

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport difference_quotient
+from _cdescent.least_squares.factors cimport column_norms, difference_quotient
 from _cdescent.least_squares.problem cimport Problem, clip, take
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
 from _cdescent.stop cimport WRONG_GRADIENT, Stop, stop_with
@@ -59,10 +59,11 @@ cdef class Jacobian:
         if not self.supplied:
             return self.differentiate()
         self.problem.residuals.jacobian(self.problem.x, self.matrix)
+        column_norms(self.n, m, self.matrix, self.norms)
         for j in range(self.n):
             if self.problem.lower[j] == self.problem.upper[j]:
                 memset(self.matrix + j * m, 0, m * sizeof(double))
-            self.norms[j] = norm(m, self.matrix + j * m)
+                self.norms[j] = 0
             self.errors[j] = 16 * DBL_EPSILON
             if not isfinite(self.norms[j]):
                 # As for sqrt(x) at 0, where a difference still shows the way.

@@ -9,7 +9,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport FEW, absorb_rows, pad, padded, scratch_size
+from _cdescent.least_squares.factors cimport FEW, absorb_rows, load_column, padded, scratch_size
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem, take
 from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
@@ -28,11 +28,12 @@ cdef class LinearModel:
         self.block_rows = padded(
             max(n, min(problem.m, 1024 if n > FEW else max(128, 3072 // (n + 1)))))
         self.workspace = new_array(
-            (n + 1) * (n + 1 + self.block_rows) + 3 * n + 2 * weighted + scratch_size(n)
+            (n + 1) * (n + 1 + self.block_rows) + 3 * n + 2 * weighted + scratch_size(n) + 3
         )
         cdef double* cursor = &self.workspace[0]
-        self.triangle = take(&cursor, (n + 1) * (n + 1))
+        cursor += -(<size_t>cursor // 8) % 4  # no vector of the block straddles two cache lines
         self.block = take(&cursor, (n + 1) * self.block_rows)
+        self.triangle = take(&cursor, (n + 1) * (n + 1))
         self.units = take(&cursor, n)
         self.norms = take(&cursor, n)
         self.cosines = take(&cursor, n)
@@ -88,12 +89,11 @@ cdef class LinearModel:
         cdef const double* weights
         for j in range(n + 1):
             column = self.block + j * padded(rows)
-            pad(rows, column)
             if j < n:
-                scale(rows, reciprocal(self.jacobian.norms[j]),
-                      self.jacobian.matrix + j * self.problem.m + first, column)
+                load_column(rows, reciprocal(self.jacobian.norms[j]),
+                            self.jacobian.matrix + j * self.problem.m + first, column)
             else:
-                scale(rows, reciprocal(self.problem.size), self.problem.r + first, column)
+                load_column(rows, reciprocal(self.problem.size), self.problem.r + first, column)
             if self.problem.loss is not None:
                 weights = (self.row_weights if j < n else self.residual_weights) + first
                 for i in range(rows):
