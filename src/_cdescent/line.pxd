@@ -3,6 +3,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from _cdescent.differences cimport Differences
 from _cdescent.evaluator cimport Evaluator, Point
+from _cdescent.hints cimport likely, unlikely
 from _cdescent.simd.vectors cimport add_scaled, dot, scale
 from _cdescent.stop cimport SEARCH_FAILED, stop_with
 
@@ -61,7 +62,8 @@ cdef class Line:
 cdef inline void measure(Line line, Point* point) noexcept nogil:
     """Fill in the norms of point.g."""
     point.square = dot(line.n, point.g, point.g)
-    if 1e-280 < point.square < 1e280 and not line.evaluator.bounded:
+    if likely(point.square > 1e-280) and likely(point.square < 1e280) and likely(
+            not line.evaluator.bounded):
         point.norm = sqrt(point.square)
     else:
         line.measure_carefully(point)
@@ -70,7 +72,7 @@ cdef inline void measure(Line line, Point* point) noexcept nogil:
 cdef inline int add_gradient(Line line, Point* point) except -1 nogil:
     """Complete a point whose x and f are known."""
     line.evaluator.njev += 1
-    if line.estimated:
+    if unlikely(line.estimated):
         line.differences.gradient(point.x, point.f, point.g)
     else:
         line.evaluator.objective.gradient(point.x, point.g)

@@ -10,7 +10,8 @@ from _cdescent.differences cimport Differences
 from _cdescent.directions.direction cimport Direction
 from _cdescent.evaluator cimport Point
 from _cdescent.failure cimport note_setback, out_of_iterations, recover, reject
-from _cdescent.line cimport Line
+from _cdescent.hints cimport likely, unlikely
+from _cdescent.line cimport Line, aim_downhill
 from _cdescent.state cimport (
     Criteria,
     Remedies,
@@ -53,6 +54,7 @@ cdef class Solver(State):
         self.monitor = self.evaluator.monitor
         self.line = Line(differences, rule.searches)
         self.direction = direction
+        self.steepest = type(direction) is Direction
         self.rule = rule
         self.criteria = criteria
         self.needs_gil = (
@@ -118,33 +120,37 @@ cdef inline int iterate(State state) except -1 nogil:
     cdef Point* previous = state.current
     cdef Point* point = state.line.trial
     cdef int verdict = 0
-    if previous.norm <= state.screen and converged(state):
+    if unlikely(previous.norm <= state.screen) and converged(state):
         return 1
-    if state.nit >= state.criteria.max_iterations:
+    if unlikely(state.nit >= state.criteria.max_iterations):
         return out_of_iterations(state)
 
     state.line.origin = previous
-    if state.direction.propose(state.line) or state.rule.choose(state.line):
+    if likely(state.steepest):
+        aim_downhill(state.line)
+    elif state.direction.propose(state.line):
         return not recover(state)
-    if not (point.norm < INFINITY and point.f > state.line.floor):
+    if unlikely(state.rule.choose(state.line)):
+        return not recover(state)
+    if unlikely(not point.norm < INFINITY) or unlikely(not point.f > state.line.floor):
         return reject(state, point)
-    if state.direction.learns:
+    if unlikely(state.direction.learns):
         state.direction.update(state.line)
 
     state.nit += 1
     state.line.lowest_value = INFINITY
     state.last_step = state.line.step
     state.current, state.line.trial = point, previous
-    if point.f < state.best.f:
+    if likely(point.f < state.best.f):
         state.best = point
     else:
         verdict = note_setback(state, previous)
-    if state.watches_steps and not verdict:
+    if unlikely(state.watches_steps) and not verdict:
         verdict = judge_step(state, previous)
-    if state.nit >= state.monitor.next_visit:
+    if unlikely(state.nit >= state.monitor.next_visit):
         if state.monitor.visit(state.nit, point.x, point.f, point.norm, state.last_step):
             return stop(state, CALLBACK, 0, 0)
-    return verdict and not recover(state)
+    return unlikely(verdict) and not recover(state)
 
 
 cdef int conclude(State state) except -1 nogil:

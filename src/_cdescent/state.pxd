@@ -29,6 +29,7 @@ cdef class State:
     cdef readonly Evaluator evaluator
     cdef readonly Direction direction
     cdef readonly Py_ssize_t nit
+    cdef bint steepest  # the direction is plain -g, which is not worth a call
     cdef StepRule rule
     cdef Line line
     cdef Monitor monitor

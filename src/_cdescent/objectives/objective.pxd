@@ -1,13 +1,11 @@
-# Several trial steps of a backtracking search along x + t d.
-cdef struct Trials:
-    const double* x
-    const double* direction
-    const double* steps  # in the order of trial
-    const double* margins  # alpha times each step
-    Py_ssize_t count  # a multiple of 4
-    double value  # f(x)
-    double descent  # -g.d
-    double accepted_value  # output: f at the step that passed
+cdef extern from "objectives/trials.h":
+    ctypedef struct Trials:
+        const double* x
+        const double* direction
+        const double* steps
+        const double* margins
+        Py_ssize_t count
+        double value, descent, accepted_value
 
 
 cdef class Objective:

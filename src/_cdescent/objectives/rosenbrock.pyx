@@ -2,18 +2,19 @@
 cimport cython
 from libc.string cimport memset
 
+from _cdescent.hints cimport unlikely
 from _cdescent.objectives.objective cimport Objective, Trials
 
 
 cdef extern from *:
     """
+    #include "objectives/trials.h"
     #define CD_KERNELS "objectives/rosenbrock_kernels.h"
     #include "simd/instantiate.h"
     """
     void cd_select_lanes()
     Py_ssize_t first_passing_kernel "CD_DISPATCH(rosenbrock_first_passing)"(
-        Py_ssize_t n, const double* x, const double* d, const double* steps, const double* margins,
-        Py_ssize_t count, double value, double descent, double* accepted) noexcept nogil
+        Py_ssize_t n, Trials* trials) noexcept nogil
 
 cd_select_lanes()
 
@@ -45,10 +46,11 @@ cdef class Rosenbrock(Objective):
         cdef Py_ssize_t i
         cdef double valley = x[1] - x[0] * x[0], carried
         g[0] = -400 * x[0] * valley - 2 * (1 - x[0])
-        for i in range(1, self.n - 1):
-            carried = 200 * valley
-            valley = x[i + 1] - x[i] * x[i]
-            g[i] = carried + (-400 * x[i] * valley - 2 * (1 - x[i]))
+        if unlikely(self.n > 2):
+            for i in range(1, self.n - 1):
+                carried = 200 * valley
+                valley = x[i + 1] - x[i] * x[i]
+                g[i] = carried + (-400 * x[i] * valley - 2 * (1 - x[i]))
         g[self.n - 1] = 200 * valley
         return 0
 
@@ -77,6 +79,4 @@ cdef class Rosenbrock(Objective):
         return 1
 
     cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil:
-        return first_passing_kernel(
-            self.n, trials.x, trials.direction, trials.steps, trials.margins, trials.count,
-            trials.value, trials.descent, &trials.accepted_value)
+        return first_passing_kernel(self.n, trials)

@@ -1,6 +1,8 @@
 # Vector operations. Short vectors are handled inline and summed in index order.
 from libc.math cimport sqrt
 
+from _cdescent.hints cimport likely
+
 
 cdef enum:
     SHORT = 8
@@ -21,7 +23,7 @@ cdef bint all_finite(Py_ssize_t n, const double* x) noexcept nogil
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     cdef Py_ssize_t i
     cdef double total = 0
-    if n == 2:
+    if likely(n == 2):
         return x[0] * y[0] + x[1] * y[1]
     if n >= SHORT:
         return long_dot(n, x, y)
@@ -34,7 +36,7 @@ cdef inline void add_scaled(Py_ssize_t n, const double* x, double t, const doubl
                             double* out) noexcept nogil:
     """out = x + t d; out may be x or d."""
     cdef Py_ssize_t i
-    if n == 2:
+    if likely(n == 2):
         out[0] = x[0] + t * d[0]
         out[1] = x[1] + t * d[1]
     elif n >= SHORT:
@@ -47,7 +49,7 @@ cdef inline void add_scaled(Py_ssize_t n, const double* x, double t, const doubl
 cdef inline void scale(Py_ssize_t n, double t, const double* x, double* out) noexcept nogil:
     """out = t x; out may be x."""
     cdef Py_ssize_t i
-    if n == 2:
+    if likely(n == 2):
         out[0] = t * x[0]
         out[1] = t * x[1]
     elif n >= SHORT:

@@ -1,7 +1,8 @@
 """Armijo's rule."""
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 
+from _cdescent.hints cimport likely
 from _cdescent.line cimport add_gradient, fail_search, too_short
 from _cdescent.objectives.objective cimport Trials
 from _cdescent.simd.vectors cimport add_scaled
@@ -56,20 +57,20 @@ cdef class Backtracking(StepRule):
 
     cdef int choose(self, Line line) except -1 nogil:
         cdef Py_ssize_t k
-        if line.lanes_allowed and line.slope < 0:
+        if likely(line.lanes_allowed) and likely(line.slope < 0):
             self.trials.x = line.origin.x
             self.trials.direction = line.direction
             self.trials.value = line.origin.f
             self.trials.descent = -line.slope
             k = line.evaluator.objective.first_passing(&self.trials)
             # Anything unusual is left to the one-at-a-time search, which starts afresh.
-            if (k < TABLE and line.floor < self.trials.accepted_value < line.origin.f
-                    and line.evaluator.nfev + k < line.evaluator.max_evaluations):
+            if (likely(k < TABLE) and likely(line.floor < self.trials.accepted_value) and likely(self.trials.accepted_value < line.origin.f)
+                    and likely(line.evaluator.nfev + k < line.evaluator.max_evaluations)):
                 line.step = self.steps[k]
                 add_scaled(line.n, line.origin.x, line.step, line.direction, line.trial.x)
                 line.trial.f = self.trials.accepted_value
                 add_gradient(line, line.trial)
-                if isfinite(line.trial.norm):
+                if likely(line.trial.norm < INFINITY):
                     line.evaluator.nfev += k + 1
                     return 0
                 line.evaluator.njev -= 1
