@@ -1,6 +1,5 @@
 """`minimize`: check the call, run the core, and build the result."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,7 +17,7 @@ from cdescent._problem import build_objective
 from cdescent._steps import StepRule
 from cdescent._stops import explain
 from cdescent._validate import Array, finite_vector
-from cdescent._watch import Watch
+from cdescent._watch import Watch, notifier
 
 
 def minimize(
@@ -184,23 +183,11 @@ def _warn_of_unused_hessian(method: Method, hess: Any, hessp: Any) -> None:
 def _observer(
     callback: Callable[..., Any] | None, iterates: list[Array] | None
 ) -> Callable[[int, Array, float, float], None]:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        wants_result = False
+    notify = notifier(callback)
 
     def observe(nit: int, x: Array, fun: float, gradient_norm: float) -> None:
         if iterates is not None:
             iterates.append(x.copy())
-        if callback is None:
-            return
-        if wants_result:
-            callback(
-                intermediate_result=OptimizeResult(x=x, fun=fun, nit=nit, grad_norm=gradient_norm)
-            )
-        else:
-            callback(x)
+        notify(x=x, fun=fun, nit=nit, grad_norm=gradient_norm)
 
     return observe

@@ -1,6 +1,7 @@
 """What is to be minimized: `fun` and its derivatives in all their forms, as a core objective."""
 
 from collections.abc import Callable
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
 from cdescent._compiled import Compiled
+from cdescent._complex_step import complex_step
 from cdescent._native import native_objective
 from cdescent._validate import Array
 
@@ -55,7 +57,7 @@ def build_objective(
     elif not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
     if isinstance(jac, str):
-        jac = ComplexStep(fun) if jac == "cs" else None
+        jac = partial(_complex_gradient, fun) if jac == "cs" else None
     return PythonObjective(x0.size, fun, jac, hess, hessp, args)
 
 
@@ -67,20 +69,5 @@ def _is_own(derivative: Any, fun: Any, name: str) -> bool:
     )
 
 
-class ComplexStep:
-    """The gradient as Im f(x + ih) / h, which has no cancellation."""
-
-    def __init__(self, fun: Callable[..., Any]) -> None:
-        self.fun = fun
-
-    def __call__(self, x: Array, *args: Any) -> Array:
-        gradient = np.empty(x.size)
-        for i in range(x.size):
-            h = 1e-20 * (abs(x[i]) or 1.0) + 1e-200
-            shifted = x.astype(complex)
-            shifted[i] += 1j * h
-            value = np.asarray(self.fun(shifted, *args))
-            if value.dtype.kind != "c":
-                raise ValueError("jac='cs' needs a fun that returns a complex value for complex x")
-            gradient[i] = value.item().imag / h
-        return gradient
+def _complex_gradient(fun: Callable[..., Any], x: Array, *args: Any) -> Array:
+    return complex_step(lambda point: fun(point, *args), x)

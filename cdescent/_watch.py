@@ -1,5 +1,6 @@
 """The user's view of a running solve: history, callback, iteration table and progress bar."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,23 @@ def progress_bar(unit: str, total: int | None = None) -> Any:
     from tqdm.auto import tqdm
 
     return tqdm(total=total, unit=unit, unit_scale=True, delay=0.5)
+
+
+def notifier(callback: Any) -> Callable[..., object]:
+    """`notify(x=..., **fields)`, which calls `callback` in whichever of SciPy's forms it has."""
+    if callback is None:
+        return lambda **fields: None
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r:.80}")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):
+        wants_result = False
+    if wants_result:
+        from scipy.optimize import OptimizeResult
+
+        return lambda **fields: callback(intermediate_result=OptimizeResult(fields))
+    return lambda x, **fields: callback(x)
 
 
 class Watch:

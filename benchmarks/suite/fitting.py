@@ -1,6 +1,5 @@
 """Correct digits on the NIST problems, and the memory of a long fit."""
 
-import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +10,7 @@ import scipy.optimize
 import cdescent as cd
 from benchmarks import nist
 from benchmarks.comparisons.fitting import START, decay, noisy_decay
+from benchmarks.data import skip_if_quick
 
 
 def nist_digits(curve_fit: Callable[..., Any]) -> list[float]:
@@ -49,8 +49,7 @@ class LongFit:
     param_names = ["points"]
 
     def setup(self, points: int) -> None:
-        if points > 10**5 and os.environ.get("CDESCENT_BENCH_QUICK"):
-            raise NotImplementedError("too heavy for a quick run")
+        skip_if_quick(points > 10**5)
         self.x, self.y = noisy_decay(points)
 
     def peakmem_curve_fit(self, points: int) -> None:

@@ -1,11 +1,11 @@
 """How the geometric median scales, and how many passes hard sets cost."""
 
-import os
 import timeit
 
 import numpy as np
 
 import cdescent as cd
+from benchmarks.data import skip_if_quick
 
 
 class MedianScaling:
@@ -15,8 +15,7 @@ class MedianScaling:
     param_names = ("points",)
 
     def setup(self, count: int) -> None:
-        if count > 10**5 and os.environ.get("CDESCENT_BENCH_QUICK"):
-            raise NotImplementedError("too large for a quick run")
+        skip_if_quick(count > 10**5)
         self.points = np.random.default_rng(0).lognormal(size=(count, 2))
 
     def track_time_a_point(self, count: int) -> float:

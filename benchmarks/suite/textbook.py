@@ -1,6 +1,5 @@
 """Each objective and step rule beside the NumPy reference: time by size, iterations, memory."""
 
-import os
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.sparse import diags_array
 
 import cdescent as cd
-from benchmarks.data import Unavailable
+from benchmarks.data import skip_if_quick
 from benchmarks.reference import descent
 
 SOLVERS = ["cdescent", "numpy"]
@@ -74,8 +73,7 @@ class Time:
     param_names = ["problem", "size", "solver"]
 
     def setup(self, problem: str, size: int, solver: str) -> None:
-        if size == LARGE and os.environ.get("CDESCENT_BENCH_QUICK"):
-            raise Unavailable("too large for a quick run")
+        skip_if_quick(size == LARGE)
         objective, rule = problem.split()
         self.solve = prepare(objective, rule, size, solver, 20)
 

@@ -16,8 +16,9 @@ from _cdescent.least_squares.residuals import Residuals
 from _cdescent.least_squares.solver import Solver
 from _cdescent.monitor import Monitor
 from cdescent._compiled import Compiled
+from cdescent._complex_step import complex_step
 from cdescent._fitting.data import default_start, parameter_names, read_data, read_sigma
-from cdescent._fitting.running import complex_step, run
+from cdescent._fitting.running import run
 from cdescent._fitting.settings import (
     EPSILON,
     NO_BOUNDS,

@@ -1,11 +1,7 @@
 """Runs a compiled solver, and puts its stop into SciPy's terms."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from _cdescent.least_squares.residuals import Residuals
 from _cdescent.least_squares.solver import Solver
@@ -14,7 +10,7 @@ from cdescent._fitting.gauss_newton import descend
 from cdescent._fitting.settings import Settings
 from cdescent._stops import REASONS, Stop, explain
 from cdescent._validate import Array
-from cdescent._watch import History, Watch
+from cdescent._watch import History, Watch, notifier
 
 # SciPy's codes for `least_squares`. It has none for the other failures.
 STATUS = {
@@ -96,7 +92,7 @@ def run(
     def report(nit: int, x: Array, cost: float, gradient_norm: float) -> None:
         notify(x=x, fun=solver.residuals(), cost=cost, nit=nit, nfev=solver.counts()[0])
 
-    notify = _notifier(callback)
+    notify = notifier(callback)
     watch = Watch(
         x0.size,
         settings.budget,
@@ -122,30 +118,3 @@ def run(
             f"first-order optimality {optimality:.2e}."
         )
     return outcome
-
-
-def _notifier(callback: Any) -> Callable[..., object]:
-    """Calls `callback` in whichever of SciPy's two forms it has."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except (TypeError, ValueError):
-        wants_result = False
-    if wants_result:
-        from scipy.optimize import OptimizeResult
-
-        return lambda **fields: callback(intermediate_result=OptimizeResult(fields))
-    return lambda x, **fields: callback(x)
-
-
-def complex_step(function: Callable[[Any], Any], x: Array) -> Array:
-    """The Jacobian from imaginary steps, which nothing cancels (Squire and Trapp, 1998)."""
-    columns = []
-    for j, value in enumerate(x.tolist()):
-        point = x.astype(complex)
-        step = 1e-20 * max(abs(value), 1e-100)
-        point[j] += 1j * step
-        values = np.asarray(function(point))
-        columns.append(values.imag.ravel() / step)
-    return np.transpose(columns)

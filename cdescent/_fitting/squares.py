@@ -11,7 +11,8 @@ from scipy.optimize import least_squares as scipy_least_squares
 from _cdescent.least_squares.callables import PythonResiduals, SparseJacobian
 from _cdescent.least_squares.residuals import Residuals
 from cdescent._compiled import Compiled
-from cdescent._fitting.running import Outcome, complex_step, run
+from cdescent._complex_step import complex_step
+from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import (
     NO_BOUNDS,
     TOLERANCE,
