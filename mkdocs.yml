@@ -1,0 +1,29 @@
+site_name: cdescent
+theme: readthedocs
+nav:
+  - index.md
+  - minimize.md
+  - scipy.md
+  - examples.md
+  - analysis.md
+  - fitting.md
+  - median.md
+  - jit.md
+  - native.md
+  - batch.md
+  - performance.md
+  - limits.md
+  - api.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
