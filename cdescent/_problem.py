@@ -30,7 +30,7 @@ def build_objective(
     fun: Any, x0: Array, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
 ) -> Objective:
     """A compiled `fun` brings its own derivatives, but the user's functions take precedence."""
-    if isinstance(jac, bool | np.bool_):
+    if isinstance(jac, int | np.bool_) and jac in (0, 1):
         jac = True if jac else None
     if hess is not None and not callable(hess):
         if not (isinstance(hess, str) and hess in SCHEMES[:2]):

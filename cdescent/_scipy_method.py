@@ -1,12 +1,13 @@
 """Our solvers as a custom method of `scipy.optimize.minimize`."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from cdescent._handover import compiled_method
+from cdescent._methods import METHODS
 from cdescent._minimize import minimize
 from cdescent._steps import StepRule
 
@@ -37,20 +38,22 @@ def scipy_method(
     """
     compiled_method(method, None, None, None, None)  # an unknown name fails here, not mid-run
     settings = {"step": step, "scaling": scaling, "history": history, "progress": progress}
-    return partial(_custom_method, method, settings, options)
+    return _CustomMethod(method, settings, options)
 
 
-def _custom_method(
-    method: str | None,
-    settings: dict[str, Any],
-    defaults: dict[str, Any],
-    /,
-    fun: Any,
-    x0: Any,
-    args: Any = (),
-    **given: Any,
-) -> OptimizeResult:
-    options = defaults | given
-    names = ("jac", "hess", "hessp", "bounds", "constraints", "tol", "callback")
-    call = {name: options.pop(name) for name in names if name in options}
-    return minimize(fun, x0, args, method, options=options, **call, **settings)
+@dataclass(frozen=True, eq=False)
+class _CustomMethod:
+    method: str | None
+    settings: dict[str, Any]
+    options: dict[str, Any]
+
+    def __call__(self, fun: Any, x0: Any, args: Any = (), **given: Any) -> OptimizeResult:
+        options = self.options | given
+        names = ("jac", "hess", "hessp", "bounds", "constraints", "tol", "callback")
+        call = {name: options.pop(name) for name in names if name in options}
+        return minimize(fun, x0, args, self.method, options=options, **call, **self.settings)
+
+    def lower(self) -> str:
+        """`shgo` takes its method for a string, and looks up which arguments it accepts."""
+        name = (self.method or "L-BFGS-B").lower()
+        return name if name not in METHODS or METHODS[name].from_scipy else "bfgs"

@@ -75,7 +75,7 @@ REASONS = (
     Reason(
         "wrong-gradient",
         2,
-        "Line search failed: the gradient disagrees with the function in component {index}, "
+        "No progress: the gradient disagrees with the function in component {index}, "
         "where it is {measured:.6g} and differences give {limit:.6g}.",
     ),
     Reason(

@@ -1,5 +1,5 @@
 """Why no step makes progress: rounding, a wrong gradient, or noise in the values."""
-from libc.math cimport cbrt, copysign, fabs, isfinite, pow
+from libc.math cimport NAN, cbrt, copysign, fabs, isfinite, pow
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
@@ -98,6 +98,9 @@ cdef int gradient_is_wrong(Line line, const Point* point) except -1 nogil:
         if not has_budget(line.evaluator):
             break
         line.differences.partial(i, point.f, point.g[i], 1e-4 * fabs(point.g[i]), &estimate)
+        if fabs(estimate.slope) < 0.1 * fabs(point.g[i]):
+            # The goal came from the gradient under suspicion, and may have been far too loose.
+            line.differences.partial(i, point.f, NAN, 1e-4 * fabs(estimate.slope), &estimate)
         gap = fabs(estimate.slope - point.g[i])
         if gap > worst and clearly_apart(line.differences, &estimate, gap, point):
             worst = gap

@@ -55,10 +55,21 @@ cdef int note_setback(State state, Point* previous) noexcept nogil:
 
 
 cdef int out_of_iterations(State state) except -1 nogil:
+    """Running out of the default budget often has a cause that can be named."""
+    if state.nit and not state.criteria.planned:
+        if falls_for_ever(state):
+            return 1
+        if state.evaluator.objective.needs_gil and not state.line.estimated:
+            if gradient_is_wrong(state.line, state.current):
+                return 1
+    return stop(state, ITERATION_BUDGET, 0, state.nit)
+
+
+cdef int falls_for_ever(State state) except -1 nogil:
     """Short steps down a straight slope never reach the floor, so look along the ray."""
     cdef Point* previous = state.line.origin
     cdef double step = state.last_step, change = 0
-    if state.nit and not state.criteria.planned and state.current.f < previous.f and (
+    if state.current.f < previous.f and (
             fabs(state.current.norm - previous.norm) <= 1e-6 * previous.norm):
         state.line.origin = state.current
         state.line.slope = dot(state.line.n, state.current.g, state.line.direction)
@@ -68,9 +79,7 @@ cdef int out_of_iterations(State state) except -1 nogil:
                     break
                 change = state.line.change
                 step *= 16
-            if state.evaluator.stop.reason == UNBOUNDED:
-                return 1
-    return stop(state, ITERATION_BUDGET, 0, state.nit)
+    return state.evaluator.stop.reason == UNBOUNDED
 
 
 cdef int recover(State state) except -1 nogil:

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from _cdescent.arrays cimport new_array
-from _cdescent.evaluator cimport evaluate, keep_responsive
+from _cdescent.evaluator cimport evaluate, keep_responsive, projected
 from _cdescent.simd.vectors cimport add_scaled, all_finite, dot, norm
 from _cdescent.stop cimport EVALUATION_BUDGET, NOT_FINITE, UNBOUNDED, stop_with
 
@@ -26,6 +26,19 @@ cdef void keep_inside(Line line) noexcept nogil:
             x[i] = line.evaluator.lower[i]
         elif line.direction[i] > 0 and line.evaluator.upper[i] - x[i] <= slack:
             x[i] = line.evaluator.upper[i]
+
+
+cdef bint drop_walls(Line line, Point* point) noexcept nogil:
+    """Zero each infinite slope that only presses a variable to its bound, as that of sqrt at 0.
+
+    Returns whether the gradient is finite then.
+    """
+    cdef Py_ssize_t i
+    for i in range(line.n):
+        if fabs(point.g[i]) == INFINITY and projected(line.evaluator, point, i) == 0:
+            point.g[i] = 0
+    point.square = dot(line.n, point.g, point.g)
+    return all_finite(line.n, point.g)
 
 
 @cython.final
@@ -185,7 +198,7 @@ cdef class Line:
         return self.differences.gradient(x, f, g)
 
     cdef void measure_carefully(self, Point* point) noexcept nogil:
-        if self.evaluator.bounded and all_finite(self.n, point.g):
+        if self.evaluator.bounded and (all_finite(self.n, point.g) or drop_walls(self, point)):
             point.norm = self.evaluator.projected_norm(point, 2)
         else:
             point.norm = norm(self.n, point.g)

@@ -240,3 +240,25 @@ def test_tiny_solves_use_one_thread(method):
     while time.thread_time() - own < 0.05:
         cd.minimize(cd.Rosenbrock(), [-1.2, 1], method=method)
     assert others_time() - before < 0.02
+
+
+def root_and_bowl(x):
+    return np.sqrt(x[0]) + (x[1] - 1) ** 2, [0.5 / np.sqrt(x[0]), 2 * (x[1] - 1)]
+
+
+@pytest.mark.parametrize("x0", [(1, 2), (0, 2)])
+def test_infinite_slope_at_a_minimum_on_a_bound(x0):
+    result = cd.minimize(root_and_bowl, x0, jac=True, bounds=[(0, 3)] * 2)
+    assert result.success
+    assert_allclose(result.x, [0, 1], atol=1e-5)
+
+
+@every_method
+def test_steep_but_right_gradient_is_not_blamed(method):
+    result = cd.minimize(root_and_bowl, [1.3, 2], jac=True, method=method)
+    assert result.reason != "wrong-gradient"
+
+
+def test_gradient_that_is_wrong_but_still_descends_is_blamed_for_the_spent_budget():
+    result = cd.minimize(rosen, [-1.2, 1], jac=lambda x: rosen_der(x) * [1, 0.5])
+    assert "disagrees with the function in component 1" in result.message

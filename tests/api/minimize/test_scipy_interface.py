@@ -273,3 +273,13 @@ def test_scipy_method_in_basinhopping():
     )
     assert_allclose(result.x, 0, atol=1e-5)
     assert result.lowest_optimization_result.engine == "cdescent"
+
+
+def test_scipy_method_in_other_global_optimizers():
+    local, box = {"method": cd.scipy_method("L-BFGS-B")}, [(-2, 0.5), (-2, 2)]
+    found = so.shgo(rosen, box, minimizer_kwargs=dict(local))
+    assert_allclose(found.x, [0.5, 0.25], atol=1e-6)
+    found = so.dual_annealing(
+        rosen, box, maxiter=20, minimizer_kwargs=local | {"bounds": box}, seed=0
+    )
+    assert_allclose(found.x, [0.5, 0.25], atol=1e-6)
