@@ -88,6 +88,18 @@ static void KERNEL(load_column)(ptrdiff_t rows, double t, const double *x, doubl
     }
 }
 
+/* weigh_rows of factors.pxd. */
+static void KERNEL(weigh)(ptrdiff_t m, const double *weights, double *x) {
+    const lanes zero = lanes_splat(0);
+    ptrdiff_t i = 0;
+    for (; i + LANES <= m; i += LANES) {
+        const lanes w = lanes_load(weights + i), product = lanes_mul(lanes_load(x + i), w);
+        lanes_store(x + i, lanes_select(lanes_equal(w, zero), zero, product));
+    }
+    for (; i < m; i++)
+        x[i] = weights[i] != 0 ? x[i] * weights[i] : 0;
+}
+
 /* The sum of squares of each of n columns. */
 static void KERNEL(squares)(ptrdiff_t n, ptrdiff_t m, const double *x, double *out) {
     for (ptrdiff_t j = 0; j < n; j++, x += m) {

@@ -11,6 +11,8 @@ cdef double difference_quotient(Py_ssize_t m, double* x, const double* base,
 cdef void column_norms(Py_ssize_t n, Py_ssize_t m, const double* matrix, double* out) noexcept nogil
 # out = t x, and then zeros up to padded(rows).
 cdef void load_column(Py_ssize_t rows, double t, const double* x, double* out) noexcept nogil
+# x *= weights, where a weight of zero gives zero whatever x holds.
+cdef void weigh_rows(Py_ssize_t m, const double* weights, double* x) noexcept nogil
 # The numbers of scratch space that the functions below need for up to n + 1 columns.
 cdef Py_ssize_t scratch_size(Py_ssize_t n) noexcept nogil
 # Replaces [R q], of k rows and k + 1 columns that are k + 1 apart, by the same part of the QR

@@ -19,6 +19,7 @@ cdef extern from *:
         Py_ssize_t, double, const double*, double*) noexcept nogil
     void squares_kernel "CD_DISPATCH(squares)"(
         Py_ssize_t, Py_ssize_t, const double*, double*) noexcept nogil
+    void weigh_kernel "CD_DISPATCH(weigh)"(Py_ssize_t, const double*, double*) noexcept nogil
     double quotient_kernel "CD_DISPATCH(quotient)"(
         Py_ssize_t, double*, const double*, double) noexcept nogil
 
@@ -49,6 +50,10 @@ cdef void column_norms(Py_ssize_t n, Py_ssize_t m, const double* matrix,
 
 cdef void load_column(Py_ssize_t rows, double t, const double* x, double* out) noexcept nogil:
     load_kernel(rows, t, x, out)
+
+
+cdef void weigh_rows(Py_ssize_t m, const double* weights, double* x) noexcept nogil:
+    weigh_kernel(m, weights, x)
 
 
 cdef void absorb_rows(Py_ssize_t k, double* triangle, Py_ssize_t rows, double* block,

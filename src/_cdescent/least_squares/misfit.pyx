@@ -4,6 +4,7 @@ cimport numpy as cnp
 from libc.math cimport hypot, sqrt
 
 from _cdescent.arrays cimport new_array
+from _cdescent.least_squares.factors cimport weigh_rows
 from _cdescent.least_squares.residuals cimport Residuals
 from _cdescent.simd.vectors cimport all_finite, dot, norm
 
@@ -69,13 +70,11 @@ cdef class Misfit(Residuals):
 
     cdef void whiten(self, double* column) noexcept nogil:
         cdef Py_ssize_t i
-        cdef const double* weights = self.weights
         if self.correlated:
             for i in range(self.m):
                 column[i] = (column[i] - dot(i, &self.factor[i, 0], column)) / self.factor[i, i]
-        elif weights != NULL:
-            for i in range(self.m):
-                column[i] = column[i] * weights[i] if weights[i] != 0 else 0
+        elif self.weights != NULL:
+            weigh_rows(self.m, self.weights, column)
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
         self.model.values_less(x, self.y, out)
