@@ -1,4 +1,5 @@
 import os
+import pickle
 import time
 
 import numpy as np
@@ -13,6 +14,10 @@ da = pytest.importorskip("dask.array")
 
 def lazily(array, chunks):
     return da.from_array(array, chunks=chunks)
+
+
+def bowl(x):
+    return np.sum((x - 1) ** 2)
 
 
 def test_fits_whatever_the_chunks():
@@ -61,6 +66,26 @@ def test_minima_with_lazy_starts_and_arguments():
     lazy = cd.minimize_many(fun, lazily(starts, 1), arguments, args_ndim=(0, None))
     assert_identical(lazy.compute(), wanted)
     assert lazy.best().x == pytest.approx([1, 1], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fun", "method", "step"),
+    [
+        (cd.Rosenbrock(), "gradient", cd.BarzilaiBorwein()),
+        (cd.Rosenbrock(), "BFGS", cd.Wolfe(c2=0.5)),
+        (cd.Rosenbrock(), "newton", cd.Goldstein()),
+        (cd.Quadratic([[1, 0], [0, 3]], [1, 2]), "gradient", cd.Exact()),
+        (cd.Quadratic([[1, 0], [0, 3]]), "heavy-ball", cd.Constant(0.1)),
+        (cd.FermatWeber([[0, 0], [4, 0], [0, 3]]), "weiszfeld", None),
+        (cd.jit(bowl), "gradient", cd.Decreasing(0.3, 0.5)),
+    ],
+)
+def test_objectives_and_step_rules_travel(fun, method, step):
+    cloudpickle = pytest.importorskip("cloudpickle")
+    starts = np.array([[2.0, 1], [-1, 3]])
+    lazy = cd.minimize_many(fun, lazily(starts, 1), method=method, step=step)
+    arrived = pickle.loads(cloudpickle.dumps(lazy))
+    assert_identical(arrived.compute(), cd.minimize_many(fun, starts, method=method, step=step))
 
 
 def test_one_problem_and_none():
