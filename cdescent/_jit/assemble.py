@@ -23,6 +23,10 @@ LANES = 4
 # An operand is 4 * address plus one of these.
 SCALAR, REGISTER, ARRAY = 0, 1, 3
 EMIT = Operation("emit")
+# Instructions that cost more than reading their result back from the cache, and how many numbers
+# of such results one program may leave for the next.
+CHEAP = frozenset(ELEMENTWISE) - {"exp", "log", "sqrt", "divide"}
+MOST_CARRIED = 2**15
 
 
 class Program(NamedTuple):
@@ -30,6 +34,8 @@ class Program(NamedTuple):
 
     result: Node | None = None
     outputs: Sequence[Node] = ()
+    # Whether it only runs after the program before it, at the same x, and so may read its results.
+    follows: bool = False
 
 
 def padded(size: int) -> int:
@@ -196,6 +202,18 @@ class Assembler:
         return [start, len(self.rows)]
 
 
+def carried(first: Program, second: Program, known: dict[Node, int]) -> list[Node]:
+    """The costly nodes that both programs need, the latest first: each spares its ancestors."""
+    needed = set(ancestry(map(compact, second.outputs), known))
+    nodes, room = [], MOST_CARRIED
+    for node in reversed(ancestry(map(compact, first.outputs), known)):
+        costly = isinstance(node.operation, Elementwise) and node.operation.name not in CHEAP
+        if costly and node in needed and node.size <= room:
+            nodes.append(node)
+            room -= node.size
+    return nodes
+
+
 def assemble(
     n: int,
     variable: Node,
@@ -209,7 +227,7 @@ def assemble(
     direction_address = assembler.store(direction) // 4 if direction else -1
     slots = [(assembler.store(node) // 4, node.size) if node else (0, -1) for node in inputs]
 
-    roots = [compact(node) for result, outputs in programs for node in (result, *outputs) if node]
+    roots = [compact(node) for result, outputs, _ in programs for node in (result, *outputs) if node]
     needed = roots.copy()
     for node in ancestry(roots):
         if node.operation is CONSTANT:
@@ -218,12 +236,18 @@ def assemble(
             needed += node.operands
     entries = [[*assembler.program([node for node in needed if not node.sources & VARYING]), 0]]
 
-    # The other programs keep nothing between runs, so they share the rest of the memory.
-    top, prepared = assembler.top, assembler.operands
-    for result, outputs in programs:
+    # The other programs share the rest of the memory, unless one follows another.
+    top, prepared, carries = assembler.top, assembler.operands, False
+    for program, after in zip(programs, [*programs[1:], Program()], strict=True):
+        result = program.result
+        kept = carried(program, after, prepared) if after.follows else []
         assembler.top, assembler.operands = top, prepared.copy()
-        bounds = assembler.program([result] if result else [], outputs)
+        bounds = assembler.program([result, *kept] if result else kept, program.outputs)
         entries.append([*bounds, assembler.operands[result] if result else 0])
+        if kept:
+            top = assembler.top
+            prepared = prepared | {node: assembler.operands[node] for node in kept}
+            carries = True
 
     return Tape(
         np.array(assembler.rows, np.intp).reshape(-1, 9),
@@ -234,7 +258,8 @@ def assemble(
         tuple(assembler.ufuncs),
         n=n,
         memory_size=assembler.memory_size,
-        x_address=x_address if assembler.variable_is_array else -1,
+        x_address=x_address if assembler.variable_is_array or carries else -1,
         direction_address=direction_address,
+        carries=carries,
         has_lanes=all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
     )

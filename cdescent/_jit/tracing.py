@@ -157,7 +157,7 @@ class Trace:
         else:
             directions = [direction := self._vector(DIRECTION)]
         columns = derivatives.directional(result, variable, directions)
-        return self._tape([Program(None, [result]), Program(None, columns)], direction)
+        return self._tape([Program(None, [result]), Program(None, columns, True)], direction)
 
     def second_order(self) -> Tape:
         """The tape of Hessian products: forward mode over the gradient."""

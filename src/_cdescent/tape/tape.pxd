@@ -14,6 +14,8 @@ cdef class Tape:
     cdef Py_ssize_t x_address, direction_address
     cdef readonly Py_ssize_t n, memory_size
     cdef readonly bint has_lanes
+    # Whether DERIVATIVES reads what VALUES left in memory at the same x.
+    cdef bint carries
 
 
 cdef class Workspace:
@@ -42,3 +44,5 @@ cdef class TapeObjective(Objective):
 
 cdef class TapeResiduals(Residuals):
     cdef readonly Workspace workspace
+    # The workspace's version when VALUES last ran, plus one; 0 if it has not.
+    cdef size_t values_version

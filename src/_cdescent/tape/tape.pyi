@@ -32,6 +32,7 @@ class Tape:
         memory_size: int,
         x_address: int,
         direction_address: int,
+        carries: bool,
         has_lanes: bool,
     ) -> None: ...
     def __len__(self) -> int: ...

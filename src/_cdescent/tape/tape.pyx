@@ -1,7 +1,7 @@
 """Traced functions in the core: an immutable tape, and a workspace for each solve."""
 cimport cython
 cimport numpy as cnp
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from _cdescent.arrays cimport new_array, require_memory
 from _cdescent.objectives.objective cimport Trials
@@ -82,11 +82,12 @@ cdef class Tape:
     """
 
     def __init__(self, rows, constants, tables, slots, programs, tuple ufuncs, *, n, memory_size,
-                 x_address, direction_address, has_lanes):
+                 x_address, direction_address, carries, has_lanes):
         self.rows, self.constants, self.tables = rows, constants, tables
         self.slots, self.programs, self.ufuncs = slots, programs, ufuncs
         self.n, self.memory_size, self.has_lanes = n, memory_size, has_lanes
         self.x_address, self.direction_address = x_address, direction_address
+        self.carries = carries
 
     def __len__(self):
         return self.rows.shape[0]
@@ -262,11 +263,17 @@ cdef class TapeResiduals(Residuals):
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
         run(self.workspace, VALUES, x, out)
+        self.values_version = self.workspace.version + 1
         return 0
 
     cdef int jacobian(self, const double* x, double* out) except -1 nogil:
         cdef double* direction
         cdef Py_ssize_t j
+        if self.workspace.tape.carries and (
+                self.values_version != self.workspace.version + 1
+                or memcmp(x, self.workspace.memory + self.workspace.tape.x_address,
+                          self.n * sizeof(double))):
+            self.values(x, out)
         if self.workspace.tape.direction_address < 0:
             run(self.workspace, DERIVATIVES, x, out)
             return 0
@@ -294,6 +301,7 @@ def evaluate(Workspace space not None, const double[::1] x not None, Py_ssize_t 
     cdef cnp.ndarray out = new_array(m)
     cdef double* values = <double*>cnp.PyArray_DATA(out)
     cdef double result = run(space, VALUES, checked(space, x), values)
+    space.version += 1  # what VALUES left is no longer what a TapeResiduals remembers
     if m == 0:
         values[0] = result
     return out
