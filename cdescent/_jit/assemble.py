@@ -227,7 +227,9 @@ def assemble(
     direction_address = assembler.store(direction) // 4 if direction else -1
     slots = [(assembler.store(node) // 4, node.size) if node else (0, -1) for node in inputs]
 
-    roots = [compact(node) for result, outputs, _ in programs for node in (result, *outputs) if node]
+    roots = [
+        compact(node) for result, outputs, _ in programs for node in (result, *outputs) if node
+    ]
     needed = roots.copy()
     for node in ancestry(roots):
         if node.operation is CONSTANT:

@@ -77,6 +77,8 @@ typedef struct {
     /* If steps is not NULL, lane k is evaluated at x + steps[k] * direction. */
     const double *steps, *direction;
     double *output;
+    /* If not NULL, this is subtracted from the output. */
+    const double *data;
 } Call;
 
 #endif

@@ -59,7 +59,7 @@ static void KERNEL(matmul)(const Instruction *p) {
 #define C lanes_load(c)
 
 static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrdiff_t start,
-                              ptrdiff_t n, double *output) {
+                              ptrdiff_t n, const Call *call) {
     for (; p < end; p++) {
         double *out = p->out.data + start * p->out.moves, *a = p->a.data + start * p->a.moves;
         double *b = p->b.data + start * p->b.moves, *c = p->c.data + start * p->c.moves;
@@ -78,7 +78,15 @@ static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrd
             KERNEL(call)(p, n, a, p->a.step, b, p->b.step, out);
             break;
         case OP_emit:
-            out = output + p->detail + start;
+            out = call->output + p->detail + start;
+            if (call->data) {
+                const double *data = call->data + p->detail + start;
+                for (; i + LANES <= n; i += LANES, a += a_step)
+                    lanes_store(out + i, lanes_sub(A, lanes_load(data + i)));
+                for (; i < n; i++)
+                    out[i] = a[i % LANES] - data[i];
+                break;
+            }
             for (; i + LANES <= n; i += LANES, a += a_step)
                 lanes_store(out + i, A);
             for (; i < n; i++)
@@ -111,12 +119,12 @@ static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call
                 lanes_store(out, lanes_splat(out[0]));
             break;
         case OP_emit:
-            call->output[p->detail] = a[0];
+            call->output[p->detail] = call->data ? a[0] - call->data[p->detail] : a[0];
             break;
         case OP_loop:
             for (ptrdiff_t start = 0; start < p->size; start += CD_BLOCK) {
                 const ptrdiff_t n = p->size - start < CD_BLOCK ? p->size - start : CD_BLOCK;
-                KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call->output);
+                KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call);
             }
             p += p->detail;
             break;

@@ -37,6 +37,7 @@ cdef extern from *:
         const double* steps
         const double* direction
         double* output
+        const double* data
 
     void cd_select_lanes()
     void run_kernel "CD_DISPATCH(run)"(
@@ -188,7 +189,12 @@ cdef inline const double* execute(Workspace space, int program, const Call* call
 
 
 cdef inline double run(Workspace space, int program, const double* x, double* out) noexcept nogil:
-    cdef Call call = Call(x, NULL, NULL, out)
+    return run_less(space, program, x, NULL, out)
+
+
+cdef inline double run_less(Workspace space, int program, const double* x, const double* data,
+                            double* out) noexcept nogil:
+    cdef Call call = Call(x, NULL, NULL, out, data)
     if space.tape.x_address >= 0:
         memcpy(space.memory + space.tape.x_address, x, space.tape.n * sizeof(double))
     return execute(space, program, &call)[0]
@@ -231,7 +237,7 @@ cdef class TapeObjective(Objective):
         return 0
 
     cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil:
-        cdef Call call = Call(trials.x, NULL, trials.direction, NULL)
+        cdef Call call = Call(trials.x, NULL, trials.direction, NULL, NULL)
         cdef const double* f = NULL
         cdef Py_ssize_t k
         for k in range(trials.count):
@@ -262,7 +268,10 @@ cdef class TapeResiduals(Residuals):
         return TapeResiduals(duplicate(self.workspace), self.m)
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
-        run(self.workspace, VALUES, x, out)
+        return self.values_less(x, NULL, out)
+
+    cdef int values_less(self, const double* x, const double* data, double* out) except -1 nogil:
+        run_less(self.workspace, VALUES, x, data, out)
         self.values_version = self.workspace.version + 1
         return 0
 
@@ -301,7 +310,6 @@ def evaluate(Workspace space not None, const double[::1] x not None, Py_ssize_t 
     cdef cnp.ndarray out = new_array(m)
     cdef double* values = <double*>cnp.PyArray_DATA(out)
     cdef double result = run(space, VALUES, checked(space, x), values)
-    space.version += 1  # what VALUES left is no longer what a TapeResiduals remembers
     if m == 0:
         values[0] = result
     return out
