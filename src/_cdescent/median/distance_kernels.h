@@ -128,7 +128,7 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
     const lanes zero = lanes_splat(0), one = lanes_splat(1), minus_scale = lanes_splat(-p.scale);
     lanes at[NARROW], gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
     struct { int row, kept; } rare[CHUNK_ROWS / LANES];
-    int rare_count = 0;
+    int rare_count = 0, any_nan = 0;
     KERNEL(Tally) tally;
     KERNEL(open_tally)(&tally, first);
     EACH(j, NARROW) {
@@ -149,8 +149,13 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
         const lanes keep = KERNEL(ordinary)(square);
         const int kept = lanes_mask_bits(keep);
         if (kept != 15) {
+            /* Only a survey must tell a NaN beside an infinity from a NaN alone. */
+            const int nans =
+                order == SURVEY ? 0 : 15 ^ lanes_mask_bits(lanes_equal(square, square));
+            any_nan |= nans;
             rare[rare_count].row = (int)(i - first);
-            rare[rare_count++].kept = kept;
+            rare[rare_count].kept = kept | nans;
+            rare_count += (kept | nans) != 15;
             w = lanes_and(keep, w);
             square = lanes_select(keep, square, one);
             EACH(j, d)
@@ -178,6 +183,7 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
                 sums[GRADIENT + d + j * d + k] = lanes_sum(outer[j * (j + 1) / 2 + k]);
         }
     }
+    sums[MISSING] += any_nan != 0;
     /* Rare rows have waited, because a call in the loop would spill every register. */
     for (int k = 0; k < rare_count; k++)
         KERNEL(add_rare_rows)(source, q, first + rare[k].row, end, rare[k].kept, sums);

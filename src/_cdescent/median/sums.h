@@ -23,7 +23,7 @@ enum {
     VALUE,         /* sum of w r. This entry and the later ones add up from chunk to chunk. */
     PULL,          /* sum of w / r over the points that do not lie at x */
     RESTING,       /* the weight of those that do */
-    MISSING,       /* rows with a NaN, which are left out */
+    MISSING,       /* not zero if there are rows with a NaN, which are left out */
     UNBOUNDED_ROWS, /* rows infinitely far away */
     GRADIENT       /* sum of w u; then, for a Hessian, the lower triangle of sum of (w / r) u u' */
 };
