@@ -1,6 +1,5 @@
 """How a batch scales: time a fit, and memory beyond the results, both stay flat."""
 
-import os
 import tempfile
 import time
 import tracemalloc
@@ -11,6 +10,7 @@ import numpy as np
 
 import cdescent as cd
 from benchmarks.comparisons.batch import START, TIMES, decay, noisy_decays
+from benchmarks.data import skip_if_quick
 
 DISTINCT = 10**4
 
@@ -23,8 +23,7 @@ class BatchScaling:
     timeout = 300
 
     def setup(self, count: int) -> None:
-        if count > 10**4 and os.environ.get("CDESCENT_BENCH_QUICK"):
-            raise NotImplementedError("too large for a quick run")
+        skip_if_quick(count > 10**4)
         self.folder = tempfile.TemporaryDirectory()
         shape = (count // DISTINCT, DISTINCT, TIMES.size)
         self.data = np.memmap(Path(self.folder.name, "stack"), np.float32, "w+", shape=shape)

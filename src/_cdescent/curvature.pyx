@@ -15,12 +15,12 @@ cdef class Curvature:
 
     cdef int product(self, Line line, const double* v, double* out) except -1 nogil:
         cdef Py_ssize_t i
-        cdef double h, reach = 0, epsilon = line.evaluator.objective.epsilon
+        cdef double h, reach = 0, epsilon = line.objective.epsilon
         cdef const double* x = line.origin.x
-        if line.evaluator.objective.has_hessian_product:
+        if line.objective.has_hessian_product:
             line.evaluator.nhev += 1
             keep_responsive(line.evaluator, line.evaluator.nhev)
-            return line.evaluator.objective.hessian_product(x, v, out)
+            return line.objective.hessian_product(x, v, out)
         for i in range(line.n):
             reach = max(reach, fabs(v[i]) / max(fabs(x[i]), 1))
         # A gradient that is itself a difference has fewer digits to lose.
@@ -36,9 +36,9 @@ cdef class Curvature:
 
     cdef int matrix(self, Line line, double* h) except -1 nogil:
         cdef Py_ssize_t i, j, n = line.n
-        if line.evaluator.objective.has_hessian:
+        if line.objective.has_hessian:
             line.evaluator.nhev += 1
-            line.evaluator.objective.hessian(line.origin.x, h)
+            line.objective.hessian(line.origin.x, h)
         else:
             for i in range(n):
                 self.unit_product(line, i, h + i * n)
@@ -49,7 +49,7 @@ cdef class Curvature:
 
     cdef int diagonal(self, Line line, double* out) except -1 nogil:
         cdef Py_ssize_t i
-        if line.evaluator.objective.hessian_diagonal(line.origin.x, out):
+        if line.objective.hessian_diagonal(line.origin.x, out):
             line.evaluator.nhev += 1
             return 0
         for i in range(line.n):

@@ -36,7 +36,7 @@ cdef int at_rounding_limit(Line line, const Point* point, double tolerance) exce
     """
     cdef Py_ssize_t i
     cdef int probe
-    cdef double epsilon = line.evaluator.objective.epsilon, size = pow(epsilon, 0.4)
+    cdef double epsilon = line.objective.epsilon, size = pow(epsilon, 0.4)
     cdef double noise = noise_ceiling(line.evaluator) * fabs(point.f), component, shift
     cdef double* allowance = line.direction
     memset(allowance, 0, line.n * sizeof(double))
@@ -65,7 +65,7 @@ cdef double block_discrepancy(Line line, const Point* point, Py_ssize_t first,
     """How far f departs from its gradient when components first..last - 1 move together."""
     cdef Py_ssize_t i
     cdef int side
-    cdef double size = cbrt(line.evaluator.objective.epsilon), value, total = 0
+    cdef double size = cbrt(line.objective.epsilon), value, total = 0
     cdef double* x = line.trial.x
     for side in range(-1, 2, 2):
         memcpy(x, point.x, line.n * sizeof(double))
@@ -131,7 +131,7 @@ cdef double measure_noise(Line line, const Point* point) except? -1 nogil:
     for probe in range(PROBES):
         if not has_budget(line.evaluator):
             break
-        jiggle(line, point.x, pow(line.evaluator.objective.epsilon, 0.65), probe)
+        jiggle(line, point.x, pow(line.objective.epsilon, 0.65), probe)
         evaluate(line.evaluator, line.trial.x, &value)
         value -= point.f
         for i in range(line.n):

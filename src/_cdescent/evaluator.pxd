@@ -2,16 +2,8 @@ cimport cython
 from libc.math cimport pow
 
 from _cdescent.monitor cimport Monitor
-from _cdescent.objectives.objective cimport Objective
+from _cdescent.objectives.objective cimport Objective, Point
 from _cdescent.stop cimport Stop
-
-
-cdef struct Point:
-    double* x
-    double* g
-    double f
-    double square  # g.g
-    double norm  # Euclidean norm of the projected gradient; not finite if g is not
 
 
 @cython.final

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from _cdescent.differences cimport Differences
 from _cdescent.evaluator cimport Evaluator, Point
 from _cdescent.hints cimport likely, unlikely
+from _cdescent.objectives.objective cimport Objective
 from _cdescent.simd.vectors cimport add_scaled, dot, scale
 from _cdescent.stop cimport SEARCH_FAILED, stop_with
 
@@ -11,6 +12,7 @@ from _cdescent.stop cimport SEARCH_FAILED, stop_with
 @cython.final
 cdef class Line:
     cdef Evaluator evaluator
+    cdef Objective objective
     cdef Differences differences
     cdef Py_ssize_t n
     cdef bint estimated  # gradients come from differences
@@ -59,13 +61,15 @@ cdef class Line:
     cdef void measure_carefully(self, Point* point) noexcept nogil
 
 
+cdef inline bint measure_plainly(Py_ssize_t n, Point* point) noexcept nogil:
+    """Fill in the norms of point.g. False if the square is too near overflow or underflow."""
+    point.square = dot(n, point.g, point.g)
+    point.norm = sqrt(point.square)
+    return likely(point.square > 1e-280) and likely(point.square < 1e280)
+
+
 cdef inline void measure(Line line, Point* point) noexcept nogil:
-    """Fill in the norms of point.g."""
-    point.square = dot(line.n, point.g, point.g)
-    if likely(point.square > 1e-280) and likely(point.square < 1e280) and likely(
-            not line.evaluator.bounded):
-        point.norm = sqrt(point.square)
-    else:
+    if unlikely(not measure_plainly(line.n, point)) or unlikely(line.evaluator.bounded):
         line.measure_carefully(point)
 
 
@@ -75,7 +79,7 @@ cdef inline int add_gradient(Line line, Point* point) except -1 nogil:
     if unlikely(line.estimated):
         line.differences.gradient(point.x, point.f, point.g)
     else:
-        line.evaluator.objective.gradient(point.x, point.g)
+        line.objective.gradient(point.x, point.g)
     measure(line, point)
     return 0
 

@@ -46,9 +46,10 @@ cdef class Line:
     def __init__(self, Differences differences not None, bint searching):
         self.differences = differences
         self.evaluator = differences.evaluator
+        self.objective = self.evaluator.objective
         self.n = self.evaluator.n
-        self.estimated = not self.evaluator.objective.has_gradient
-        self.closed_form = searching and self.evaluator.objective.is_quadratic
+        self.estimated = not self.objective.has_gradient
+        self.closed_form = searching and self.objective.is_quadratic
         self.memory = new_array((1 + self.closed_form) * self.n)
         self.direction = &self.memory[0]
         self.bent = self.direction + self.n
@@ -59,7 +60,7 @@ cdef class Line:
         if not descends(self):
             return fail_search(self)
         if self.closed_form:
-            self.evaluator.objective.hessian_product(self.origin.x, self.direction, self.bent)
+            self.objective.hessian_product(self.origin.x, self.direction, self.bent)
             self.curvature = dot(self.n, self.direction, self.bent)
             if not isfinite(self.curvature):
                 return stop_with(&self.evaluator.stop, NOT_FINITE, NAN, self.curvature)
@@ -120,7 +121,7 @@ cdef class Line:
         self.evaluator.njev += 1
         self.place(self.step)
         add_scaled(self.n, self.origin.g, self.step, self.bent, trial.g)
-        trial.f = self.evaluator.objective.value_from_gradient(trial.x, trial.g)
+        trial.f = self.objective.value_from_gradient(trial.x, trial.g)
         measure(self, trial)
         if not isfinite(trial.f):
             trial.norm = NAN
@@ -152,7 +153,7 @@ cdef class Line:
     cdef bint within_difference_steps(self, const double* x, const double* other,
                                       double count) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double reach = count * sqrt(self.evaluator.objective.epsilon)
+        cdef double reach = count * sqrt(self.objective.epsilon)
         for i in range(self.n):
             if not fabs(other[i] - x[i]) <= reach * max(fabs(x[i]), 1):
                 return False
@@ -171,8 +172,7 @@ cdef class Line:
     cdef int evaluate_point(self, Point* point) except -1 nogil:
         """Complete a point from its x. Its norm is finite only if the value and gradient are."""
         cdef Py_ssize_t i
-        if self.estimated or self.evaluator.objective.needs_gil and not (
-                self.evaluator.objective.is_quadratic):
+        if self.estimated or self.objective.needs_gil and not self.objective.is_quadratic:
             # Python code is not asked for a gradient where its value is not finite.
             evaluate(self.evaluator, point.x, &point.f)
             if isfinite(point.f):
@@ -180,7 +180,7 @@ cdef class Line:
         else:
             self.evaluator.nfev += 1
             self.evaluator.njev += 1
-            self.evaluator.objective.value_and_gradient(point.x, &point.f, point.g)
+            self.objective.value_and_gradient(point.x, &point.f, point.g)
             measure(self, point)
         if not isfinite(point.f):
             point.norm = point.square = NAN
@@ -193,7 +193,7 @@ cdef class Line:
         self.evaluator.njev += 1
         keep_responsive(self.evaluator, self.evaluator.njev)
         if not self.estimated:
-            return self.evaluator.objective.gradient(x, g)
+            return self.objective.gradient(x, g)
         evaluate(self.evaluator, x, &f)
         return self.differences.gradient(x, f, g)
 

@@ -3,6 +3,9 @@ from libc.math cimport INFINITY, isfinite, sqrt
 
 from _cdescent.line cimport add_gradient, measure
 
+# An evaluation budget that no run can reach, as in cdescent/_validate.py.
+cdef double UNLIMITED = 2.0 ** 62
+
 
 cdef class State:
     """The fields are described in state.pxd."""
@@ -38,7 +41,8 @@ cdef int sharpen(State state) except -1 nogil:
 cdef void tolerate_noise(State state, double noise) noexcept nogil:
     state.line.noise = noise
     state.line.lanes_allowed = (
-        state.evaluator.objective.has_lanes and not state.evaluator.bounded and not noise
+        state.line.objective.has_lanes and not (state.line.estimated or state.evaluator.bounded)
+        and state.evaluator.max_evaluations >= UNLIMITED and not noise
     )
     state.watches_steps = state.line.estimated or (
         noise + state.criteria.ftol + state.criteria.xrtol + state.criteria.xtol > 0

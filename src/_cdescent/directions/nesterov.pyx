@@ -57,10 +57,10 @@ cdef class Nesterov(Direction):
         add_scaled(line.n, self.base.x, self.momentum, self.move, ahead.x)
         if not all_finite(line.n, ahead.x):
             return False
-        if line.evaluator.objective.is_quadratic:
+        if line.objective.is_quadratic:
             # The gradient is linear, which saves the product.
             add_scaled(line.n, self.base.g, self.momentum, self.gradient_change, ahead.g)
-            ahead.f = line.evaluator.objective.value_from_gradient(ahead.x, ahead.g)
+            ahead.f = line.objective.value_from_gradient(ahead.x, ahead.g)
             measure(line, ahead)
         elif line.evaluator.nfev < line.evaluator.max_evaluations:
             line.evaluate_point(ahead)
@@ -71,7 +71,7 @@ cdef class Nesterov(Direction):
     cdef int update(self, Line line) except -1 nogil:
         cdef double next_a = (1 + sqrt(1 + 4 * self.a * self.a)) / 2
         add_scaled(line.n, line.trial.x, -1, self.base.x, self.move)
-        if line.evaluator.objective.is_quadratic:
+        if line.objective.is_quadratic:
             add_scaled(line.n, line.trial.g, -1, self.base.g, self.gradient_change)
         self.momentum = self.fixed_momentum if self.fixed else (self.a - 1) / next_a
         self.a = next_a

@@ -45,7 +45,7 @@ cdef class Newton(Direction):
         self.falls_back = False
         line.natural_step = 1
         scale(n, -1, line.origin.g, line.direction)
-        if usable and not (self.factored and line.evaluator.objective.is_quadratic):
+        if usable and not (self.factored and line.objective.is_quadratic):
             self.curvature.matrix(line, &self.hessian[0])
             if not all_finite(n * n, &self.hessian[0]):
                 return stop_with(&line.evaluator.stop, NOT_FINITE, line.origin.f, NAN)

@@ -75,7 +75,7 @@ cdef class DiagonalScaling(Direction):
                 self.inverse[i] = 1 / self.inverse[i]
                 if not 0 < self.inverse[i] < INFINITY:
                     self.inverse[i] = 1 / largest if largest > 1e-300 else 1
-            self.known = line.evaluator.objective.is_quadratic
+            self.known = line.objective.is_quadratic
         for i in range(line.n):
             line.direction[i] = self.inverse[i] * line.origin.g[i]
         return turn_downhill(line)

@@ -18,7 +18,7 @@ cdef inline double secant_pair(Line line, double* s, double* y) noexcept nogil:
     add_scaled(line.n, line.trial.x, -1, line.origin.x, s)
     add_scaled(line.n, line.trial.g, -1, line.origin.g, y)
     cdef double sy = dot(line.n, s, y)
-    if sy > 100 * noise and not line.evaluator.objective.is_quadratic:
+    if sy > 100 * noise and not line.objective.is_quadratic:
         factor = min(max(4 + 6 * (decrease + line.step * line.slope) / sy, 0.25), 4.0)
         scale(line.n, factor, y, y)
     return factor * sy

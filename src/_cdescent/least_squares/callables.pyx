@@ -39,6 +39,13 @@ cdef inline bint is_plain_vector(object value) noexcept:
             and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE)
 
 
+cdef tuple shape_of(object value, str source):
+    try:
+        return tuple(np.shape(value))
+    except ValueError:
+        raise TypeError(f"{source} must return an array, but returned {value!r:.80}") from None
+
+
 cdef class PythonFunction(Residuals):
     """The values come from `compiled` if there is one, and then only `jac` is Python's."""
 
@@ -93,7 +100,7 @@ cdef class PythonResiduals(PythonFunction):
             self.m = compiled.m
             return
         value = self.invoke(function, &x0[0])
-        shape = np.shape(value)
+        shape = shape_of(value, "fun")
         if len(shape) > 1:
             raise ValueError(f"`fun` must return at most 1-d array_like. f0.shape: {shape}")
         self.m = shape[0] if shape else 1
@@ -172,7 +179,7 @@ cdef class PythonModel(PythonFunction):
             return self.read_values_less(x, y, out)
 
     cdef object broadcast(self, value):
-        shape = np.shape(value)
+        shape = shape_of(value, "f")
         if shape == self.shape or shape == (self.m,):
             return value
         try:

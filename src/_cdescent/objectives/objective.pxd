@@ -1,11 +1,15 @@
-cdef extern from "objectives/trials.h":
+cdef extern from "objectives/point.h":
+    enum:
+        TRIALS "CD_TRIALS"
+
+    ctypedef struct Point:
+        double* x
+        double* g
+        double f, square, norm
+
     ctypedef struct Trials:
-        const double* x
-        const double* direction
-        const double* steps
-        const double* margins
-        Py_ssize_t count
-        double value, descent, accepted_value
+        double steps[TRIALS]
+        double margins[TRIALS]
 
 
 cdef class Objective:
@@ -29,6 +33,8 @@ cdef class Objective:
     # Returns 0 if there is no cheaper way to it than the two above.
     cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil
     cdef double value_from_gradient(self, const double* x, const double* g) noexcept nogil
-    # The first k with value - f(x + steps[k] * direction) >= margins[k] * descent, or count if
-    # there is none. Each f has exactly the bits that value() would give.
-    cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil
+    # The first k with origin.f - f(origin.x + steps[k] * direction) >= margins[k] * descent, or
+    # TRIALS if there is none. It sets trial.x, f and g, to the bits of value() and gradient().
+    cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
+                                  const double* direction, double descent,
+                                  Point* trial) except -1 nogil

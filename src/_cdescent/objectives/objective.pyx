@@ -42,8 +42,10 @@ cdef class Objective:
     cdef double value_from_gradient(self, const double* x, const double* g) noexcept nogil:
         return NAN
 
-    cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil:
-        return trials.count
+    cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
+                                  const double* direction, double descent,
+                                  Point* trial) except -1 nogil:
+        return TRIALS
 
     def value_at(self, const double[::1] x not None):
         cdef double f

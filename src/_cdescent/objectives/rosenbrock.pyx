@@ -2,19 +2,20 @@
 cimport cython
 from libc.string cimport memset
 
-from _cdescent.hints cimport unlikely
-from _cdescent.objectives.objective cimport Objective, Trials
+from _cdescent.objectives.objective cimport Objective, Point, Trials
 
 
 cdef extern from *:
     """
-    #include "objectives/trials.h"
+    #include "objectives/point.h"
     #define CD_KERNELS "objectives/rosenbrock_kernels.h"
     #include "simd/instantiate.h"
     """
     void cd_select_lanes()
     Py_ssize_t first_passing_kernel "CD_DISPATCH(rosenbrock_first_passing)"(
-        Py_ssize_t n, Trials* trials) noexcept nogil
+        Py_ssize_t, const Trials*, const Point*, const double*, double, Point*) noexcept nogil
+    void gradient_kernel "portable_rosenbrock_gradient"(
+        Py_ssize_t, const double*, double*) noexcept nogil
 
 cd_select_lanes()
 
@@ -43,15 +44,7 @@ cdef class Rosenbrock(Objective):
         return 0
 
     cdef int gradient(self, const double* x, double* g) except -1 nogil:
-        cdef Py_ssize_t i
-        cdef double valley = x[1] - x[0] * x[0], carried
-        g[0] = -400 * x[0] * valley - 2 * (1 - x[0])
-        if unlikely(self.n > 2):
-            for i in range(1, self.n - 1):
-                carried = 200 * valley
-                valley = x[i + 1] - x[i] * x[i]
-                g[i] = carried + (-400 * x[i] * valley - 2 * (1 - x[i]))
-        g[self.n - 1] = 200 * valley
+        gradient_kernel(self.n, x, g)
         return 0
 
     cdef int hessian(self, const double* x, double* h) except -1 nogil:
@@ -78,5 +71,7 @@ cdef class Rosenbrock(Objective):
             out[i] = diagonal_entry(self.n, x, i)
         return 1
 
-    cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil:
-        return first_passing_kernel(self.n, trials)
+    cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
+                                  const double* direction, double descent,
+                                  Point* trial) except -1 nogil:
+        return first_passing_kernel(self.n, trials, origin, direction, descent, trial)

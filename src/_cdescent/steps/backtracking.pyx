@@ -1,16 +1,11 @@
 """Armijo's rule."""
 cimport cython
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport isfinite
 
 from _cdescent.hints cimport likely
-from _cdescent.line cimport add_gradient, fail_search, too_short
-from _cdescent.objectives.objective cimport Trials
-from _cdescent.simd.vectors cimport add_scaled
+from _cdescent.line cimport fail_search, measure_plainly, too_short
+from _cdescent.objectives.objective cimport TRIALS, Trials
 from _cdescent.steps.rule cimport StepRule
-
-
-cdef enum:
-    TABLE = 64
 
 
 cdef int backtrack(Line line, double step, double alpha, double beta,
@@ -37,9 +32,7 @@ cdef int backtrack(Line line, double step, double alpha, double beta,
 cdef class Backtracking(StepRule):
     """Try s, s beta, s beta^2, ... An objective with lanes tries several at once."""
 
-    cdef double alpha, beta
-    cdef double steps[TABLE]
-    cdef double margins[TABLE]
+    cdef double alpha, beta, least_descent
     cdef Trials trials
 
     def __init__(self, double s, double alpha, double beta):
@@ -47,31 +40,23 @@ cdef class Backtracking(StepRule):
         self.searches = True
         self.alpha = alpha
         self.beta = beta
-        for k in range(TABLE):
-            self.steps[k] = s
-            self.margins[k] = alpha * s
+        for k in range(TRIALS):
+            self.trials.steps[k] = s
+            self.trials.margins[k] = alpha * s
             s *= beta
-        self.trials.steps = self.steps
-        self.trials.margins = self.margins
-        self.trials.count = TABLE
+        # Above this no margin underflows, so a step that passes has really lowered f.
+        self.least_descent = 1e-300 / self.trials.margins[TRIALS - 1]
 
     cdef int choose(self, Line line) except -1 nogil:
         cdef Py_ssize_t k
-        if likely(line.lanes_allowed) and likely(line.slope < 0):
-            self.trials.x = line.origin.x
-            self.trials.direction = line.direction
-            self.trials.value = line.origin.f
-            self.trials.descent = -line.slope
-            k = line.evaluator.objective.first_passing(&self.trials)
-            # Anything unusual is left to the one-at-a-time search, which starts afresh.
-            if (likely(k < TABLE) and likely(line.floor < self.trials.accepted_value) and likely(self.trials.accepted_value < line.origin.f)
-                    and likely(line.evaluator.nfev + k < line.evaluator.max_evaluations)):
-                line.step = self.steps[k]
-                add_scaled(line.n, line.origin.x, line.step, line.direction, line.trial.x)
-                line.trial.f = self.trials.accepted_value
-                add_gradient(line, line.trial)
-                if likely(line.trial.norm < INFINITY):
-                    line.evaluator.nfev += k + 1
-                    return 0
-                line.evaluator.njev -= 1
-        return backtrack(line, self.steps[0], self.alpha, self.beta, 0)
+        # Anything unusual is left to the one-at-a-time search, which starts afresh.
+        if likely(line.lanes_allowed) and likely(-line.slope > self.least_descent):
+            k = line.objective.first_passing(
+                &self.trials, line.origin, line.direction, -line.slope, line.trial)
+            if (likely(k < TRIALS) and likely(line.trial.f > line.floor)
+                    and likely(measure_plainly(line.n, line.trial))):
+                line.step = self.trials.steps[k]
+                line.evaluator.nfev += k + 1
+                line.evaluator.njev += 1
+                return 0
+        return backtrack(line, self.trials.steps[0], self.alpha, self.beta, 0)

@@ -4,7 +4,8 @@ cimport numpy as cnp
 from libc.string cimport memcmp, memcpy
 
 from _cdescent.arrays cimport new_array, require_memory
-from _cdescent.objectives.objective cimport Trials
+from _cdescent.objectives.objective cimport TRIALS, Point, Trials
+from _cdescent.simd.vectors cimport add_scaled
 
 
 cdef extern from *:
@@ -236,18 +237,22 @@ cdef class TapeObjective(Objective):
         run(self.products, VALUES, x, out)
         return 0
 
-    cdef Py_ssize_t first_passing(self, Trials* trials) noexcept nogil:
-        cdef Call call = Call(trials.x, NULL, trials.direction, NULL, NULL)
+    cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
+                                  const double* direction, double descent,
+                                  Point* trial) except -1 nogil:
+        cdef Call call = Call(origin.x, NULL, direction, NULL, NULL)
         cdef const double* f = NULL
         cdef Py_ssize_t k
-        for k in range(trials.count):
+        for k in range(TRIALS):
             if k % LANES == 0:
                 call.steps = trials.steps + k
                 f = execute(self.workspace, VALUES, &call)
-            if trials.value - f[k % LANES] >= trials.margins[k] * trials.descent:
-                trials.accepted_value = f[k % LANES]
+            if origin.f - f[k % LANES] >= trials.margins[k] * descent:
+                trial.f = f[k % LANES]
+                add_scaled(self.n, origin.x, trials.steps[k], direction, trial.x)
+                self.gradient(trial.x, trial.g)
                 return k
-        return trials.count
+        return TRIALS
 
 
 cdef int start_products(TapeObjective objective) except -1 with gil:

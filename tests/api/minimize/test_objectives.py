@@ -92,7 +92,7 @@ def test_cg_is_linear_conjugate_gradients(name):
     st.floats(0.01, 0.9),
     st.floats(0.05, 0.97),
     st.sampled_from(["gradient", "heavy-ball", "nesterov", "BFGS"]),
-    st.integers(1, 3000),
+    st.none() | st.integers(1, 3000),
 )
 def test_lanes_give_the_iterates_and_counts_of_one_trial_at_a_time(
     x0, s, alpha, beta, method, maxfun
