@@ -81,6 +81,7 @@ def read_places(arguments: argparse.Namespace) -> Places:
     members = defaultdict(list)
     for row, cells in enumerate(table.rows[: len(values)]):
         members[tuple([unicodedata.normalize("NFC", cells[k]) for k in labels])].append(row)
+    _note_lookalikes({key: table.lines[rows[0]] for key, rows in members.items()})
     return Places(
         [table.names[k] for k in labels],
         [table.names[k] for k in coordinates],
@@ -88,6 +89,16 @@ def read_places(arguments: argparse.Namespace) -> Places:
         values[:, -1] if weight else None,
         {key: np.array(rows)[~incomplete[rows]] for key, rows in sorted(members.items())},
     )
+
+
+def _note_lookalikes(first_lines: dict[tuple[str, ...], int]) -> None:
+    """Labels are never merged, but Utah beside UTAH is more often a slip than two groups."""
+    seen: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for key, line in first_lines.items():
+        other = seen.setdefault(tuple(fold(label.rstrip(".")) for label in key), key)
+        if other != key:
+            new, old = ", ".join(key), ", ".join(other)
+            note(f"line {line}: {new!r} is a group of its own, although it looks like {old!r}")
 
 
 def _ends_in_totals(table: Table, values: Array) -> bool:

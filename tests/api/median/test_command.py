@@ -207,3 +207,10 @@ def test_the_centre_of_each_state(capsys):
         x = centres.loc[state, ["lon", "lat"]].to_numpy(float)
         sums = [cities.Population @ arcs(y, cities[["lon", "lat"]].to_numpy()) for y in x + nudges]
         assert_allclose(centres.fun[state], [sums[0], min(sums)], rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.parametrize("label", ["UTAH", "Utah.", "Ｕｔａｈ"])
+def test_labels_that_look_alike_stay_apart_with_a_note(median, label):
+    status, output, errors = median(f"state,x,y\nUtah,0,0\n{label},1,1\n", "--by", "state")
+    assert (status, len(rows_of(output))) == (0, 3)
+    assert f"line 3: {label!r} is a group of its own, although it looks like 'Utah'" in errors
