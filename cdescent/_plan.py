@@ -64,13 +64,14 @@ class Plan:
         self.scaling = scaling
         self.differences = () if objective.has_gradient else _differences(jac, options, n)
 
-        self.planned = "maxiter" in options
+        self.planned = False
         self.max_iterations = 200 * n if method.from_scipy else TEXTBOOK_ITERATIONS
         self.max_evaluations = UNLIMITED
         if method.name == "L-BFGS-B":
             self.max_iterations = self.max_evaluations = LBFGSB_BUDGET
-        if self.planned:
+        if "maxiter" in options:
             self.max_iterations = count(options["maxiter"], "maxiter")
+            self.planned = self.max_iterations < UNLIMITED
         if "maxfun" in options:
             self.max_evaluations = count(options["maxfun"], "maxfun")
 

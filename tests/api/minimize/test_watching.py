@@ -42,6 +42,10 @@ def test_thinned_history_keeps_the_last_row(every):
         assert_array_equal(getattr(thin, name), getattr(whole, name)[thin.iteration])
 
 
+def test_history_of_a_run_without_a_limit():
+    assert len(classic(history=True, options={"maxiter": np.inf}).history) == 6891
+
+
 def test_history_without_x():
     history = classic(history={"x": False}).history
     assert history.x is None
