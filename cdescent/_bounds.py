@@ -22,11 +22,11 @@ def box(bounds: Any, n: int) -> tuple[Array, Array] | None:
             return None
         sides = list(zip(*pairs, strict=True))
     lower, upper = (_side(side, n) for side in sides)
-    valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    if not valid.all():
-        i = np.argmin(valid)
+    highest, lowest = lower.max(), upper.min()
+    if not (highest <= lowest or (lower <= upper).all()) or highest == np.inf or lowest == -np.inf:
+        i = np.argmin((lower <= upper) & (lower < np.inf) & (upper > -np.inf))
         raise ValueError(f"bounds leave no room for x[{i}]: they are ({lower[i]}, {upper[i]})")
-    return (lower, upper) if lower.max() > -np.inf or upper.min() < np.inf else None
+    return (lower, upper) if highest > -np.inf or lowest < np.inf else None
 
 
 def _end(value: Any, missing: float) -> Any:
@@ -39,4 +39,4 @@ def _side(values: Any, n: int) -> Array:
     side = real_array(values, "bounds")
     if side.ndim > 1 or side.size not in (1, n):
         raise ValueError(f"bounds has {side.size} entries, but x0 has {n}")
-    return np.full(n, side)
+    return side.copy() if side.shape == (n,) else np.full(n, side)

@@ -99,8 +99,10 @@ def logistic_regression() -> Comparison:
     labels = np.sign(features @ rng.normal(size=50) + rng.normal(0, 5, 20_000))
 
     def loss(w: Array) -> tuple[float, Array]:
-        margins = -labels * (features @ w)
-        return np.logaddexp(0, margins).mean(), -(labels * expit(margins)) @ features / labels.size
+        # With `@`, NumPy's BLAS threads would fight those that SciPy's solver wakes, and slow it.
+        margins = -labels * np.einsum("ij,j", features, w)
+        gradient = np.einsum("i,ij", -labels * expit(margins), features) / labels.size
+        return np.logaddexp(0, margins).mean(), gradient
 
     def check(ours: Any, peer: Any) -> None:
         assert ours.success

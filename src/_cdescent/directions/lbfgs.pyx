@@ -10,6 +10,16 @@ from _cdescent.simd.vectors cimport add_scaled_dot, dot, scale
 import numpy as np
 
 
+cdef void reverse(LimitedMemory memory, Py_ssize_t first, Py_ssize_t last) noexcept:
+    cdef Py_ssize_t side, i
+    cdef double[:, :, ::1] v = memory.vectors
+    while first < last:
+        for side in range(2):
+            for i in range(memory.n):
+                v[side, first, i], v[side, last, i] = v[side, last, i], v[side, first, i]
+        first, last = first + 1, last - 1
+
+
 cdef class LimitedMemory(Direction):
     def __init__(self, Py_ssize_t n, Py_ssize_t capacity):
         require_memory(16.0 * n * capacity, f"L-BFGS-B with {capacity} pairs in {n} variables",
@@ -22,15 +32,11 @@ cdef class LimitedMemory(Direction):
 
     def pairs(self):
         """After a solve: the moves and the gradient changes, one a row, oldest first."""
-        cdef Py_ssize_t first, k, source
-        # Rotating in place, one cycle at a time, needs no second copy of a large memory.
-        for first in range(np.gcd(self.oldest, self.capacity) if self.oldest else 0):
-            held = self.array[:, first].copy()
-            k, source = first, slot(self, first)
-            while source != first:
-                self.array[0, k], self.array[1, k] = self.array[0, source], self.array[1, source]
-                k, source = source, slot(self, source)
-            self.array[:, k] = held
+        if self.oldest:
+            # Three reversals rotate in place, so a large memory is not copied.
+            reverse(self, 0, self.oldest - 1)
+            reverse(self, self.oldest, self.capacity - 1)
+            reverse(self, 0, self.capacity - 1)
         self.oldest = 0
         return self.array[0, :self.count], self.array[1, :self.count]
 

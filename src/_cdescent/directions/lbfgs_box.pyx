@@ -40,8 +40,8 @@ cdef class LimitedMemoryInBox(LimitedMemory):
         super().__init__(n, capacity)
         require_memory(128.0 * capacity * capacity, f"L-BFGS-B with {capacity} pairs",
                        "lower maxcor")
-        self.middle, self.reduced = Saddle(capacity), Saddle(capacity)
-        self.sy, self.ss = np.empty((2, capacity, capacity))
+        self.middle, self.reduced = Saddle(capacity, True), Saddle(capacity, False)
+        self.sy, self.ss = np.empty((capacity, capacity)), np.empty((capacity, capacity))
         self.gram = np.empty((2 * capacity, 2 * capacity))
         self.gathered = np.empty((2 * capacity, min(n, BLOCK)))
         self.cauchy, self.times, self.small = new_array(n), new_array(n), new_array(8 * capacity)
@@ -60,6 +60,12 @@ cdef class LimitedMemoryInBox(LimitedMemory):
     cdef int propose(self, Line line) except -1 nogil:
         self.lower, self.upper = &line.evaluator.lower[0], &line.evaluator.upper[0]
         line.natural_step = 1
+        if self.count and self.is_interior(line.origin.x):
+            # If the model's own minimum is within the box, no bound matters.
+            LimitedMemory.propose(self, line)
+            self.aim(line)
+            if line.max_step >= 1:
+                return 0
         if self.count and self.factorize_middle():
             self.find_cauchy_point(line)
             if self.minimize_over_free(line) and descends(line):
@@ -75,6 +81,13 @@ cdef class LimitedMemoryInBox(LimitedMemory):
             self.set_breakpoints(line)
             self.aim(line)
         return 0
+
+    cdef bint is_interior(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if not self.lower[i] < x[i] < self.upper[i]:
+                return False
+        return True
 
     cdef double free_norm(self, Line line) noexcept nogil:
         self.set_breakpoints(line)
