@@ -44,6 +44,15 @@ cdef extern from *:
     void run_kernel "CD_DISPATCH(run)"(
         const Instruction*, const Instruction*, const Call*) noexcept nogil
 
+
+# NumPy's own Cython declarations of these fields differ between its releases.
+cdef extern from "numpy/ufuncobject.h":
+    ctypedef struct Loops "PyUFuncObject":
+        int nargs, ntypes
+        const char* types
+        cnp.PyUFuncGenericFunction* functions
+        void** data
+
 cnp.import_array()
 cnp.import_ufunc()
 cd_select_lanes()
@@ -64,14 +73,15 @@ cdef enum:
 
 cpdef int double_loop(cnp.ufunc ufunc) noexcept:
     """The number of the ufunc's inner loop on float64 alone, or -1."""
+    cdef const Loops* loops = <Loops*><void*>ufunc
     cdef int k, i
-    if ufunc.functions != NULL:
-        for k in range(ufunc.ntypes):
-            for i in range(ufunc.nargs):
-                if ufunc.types[k * ufunc.nargs + i] != cnp.NPY_DOUBLE:
+    if loops.functions != NULL:
+        for k in range(loops.ntypes):
+            for i in range(loops.nargs):
+                if loops.types[k * loops.nargs + i] != cnp.NPY_DOUBLE:
                     break
             else:
-                return k if ufunc.functions[k] != NULL else -1
+                return k if loops.functions[k] != NULL else -1
     return -1
 
 
@@ -147,6 +157,7 @@ cdef inline double* locate(Workspace space, Py_ssize_t operand) noexcept nogil:
 cdef int decode(Workspace space, const Py_ssize_t* row, Instruction* instruction) except -1:
     cdef Operand* operands[4]
     cdef cnp.ufunc ufunc
+    cdef const Loops* loops
     cdef int k
     instruction.code, instruction.size, instruction.detail = <int>row[CODE], row[SIZE], row[DETAIL]
     instruction.table = &space.tape.tables[row[TABLE]]
@@ -159,8 +170,9 @@ cdef int decode(Workspace space, const Py_ssize_t* row, Instruction* instruction
         k = double_loop(ufunc)
         if k < 0:
             raise TypeError(f"{ufunc.__name__} has no loop for float64")
-        instruction.function = <InnerLoop>ufunc.functions[k]
-        instruction.function_data = ufunc.data[k] if ufunc.data != NULL else NULL
+        loops = <Loops*><void*>ufunc
+        instruction.function = <InnerLoop>loops.functions[k]
+        instruction.function_data = loops.data[k] if loops.data != NULL else NULL
     return 0
 
 
