@@ -1,7 +1,11 @@
 """Where tests and benchmarks find outside data, which is never copied into the project."""
 
 import os
+import warnings
 from pathlib import Path
+
+from scipy.io import mmread
+from scipy.sparse import csr_array
 
 
 class Unavailable(NotImplementedError):
@@ -13,6 +17,13 @@ def data_path(relative: str) -> Path:
     if not root:
         raise Unavailable(f"set CDESCENT_TEST_DATA to the folder that holds {relative}")
     return Path(root, relative)
+
+
+def sparse_matrix(name: str) -> csr_array:
+    with warnings.catch_warnings():
+        # Newer SciPy warns that the type it returns will change; either type serves here.
+        warnings.filterwarnings("ignore", "The default value for `spmatrix`", DeprecationWarning)
+        return csr_array(mmread(data_path(f"matrices/{name}.mtx")))
 
 
 def skip_if_quick(heavy: bool = True) -> None:

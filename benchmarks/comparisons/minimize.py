@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.optimize
 import scipy.sparse.linalg
 from numpy.testing import assert_allclose
@@ -15,7 +14,7 @@ from scipy.special import expit
 
 import cdescent as cd
 from benchmarks.comparison import Comparison
-from benchmarks.data import Unavailable, data_path
+from benchmarks.data import Unavailable, sparse_matrix
 from benchmarks.reference.descent import Array
 
 START = np.array([-1.2, 1.0])
@@ -113,7 +112,7 @@ def logistic_regression() -> Comparison:
 
 
 def linear_system(name: str) -> Comparison:
-    matrix = scipy.sparse.csr_array(scipy.io.mmread(data_path(f"matrices/{name}.mtx")))
+    matrix = sparse_matrix(name)
     right = matrix @ np.ones(matrix.shape[0])
     objective, x0, goal = cd.Quadratic(matrix, -right), 0 * right, 1e-8 * np.linalg.norm(right)
 

@@ -145,7 +145,8 @@ def test_undetermined_parameters_are_named_and_spoil_no_others(model, lost, meth
     with pytest.warns(OptimizeWarning, match=f"do not determine {lost}\\.$") as caught:
         popt, pcov = cd.curve_fit(model, X, 1 - Y, method=method)
     assert caught[0].filename == __file__
-    assert popt[2] == pytest.approx(intercept, rel=1e-6)
+    # "dogbox" runs in SciPy, which stops earlier on a singular problem.
+    assert popt[2] == pytest.approx(intercept, rel=1e-3 if method == "dogbox" else 1e-6)
     assert pcov[2, 2] == pytest.approx(covariance[1, 1], rel=1e-5)
     assert pcov[1, 1] == np.inf
 

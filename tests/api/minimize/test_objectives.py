@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-import scipy.io
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +10,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
 import cdescent as cd
-from benchmarks.data import data_path
+from benchmarks.data import sparse_matrix
 from tests.api.minimize.common import Spy, positive_definite
 
 FORMS = [np.array, np.ndarray.tolist, scipy.sparse.coo_matrix, scipy.sparse.csc_array]
@@ -75,7 +74,7 @@ def test_one_product_an_iteration(method, step):
 
 @pytest.mark.parametrize("name", ["mesh3e1", "nos4", "494_bus", "bcsstk03"])
 def test_cg_is_linear_conjugate_gradients(name):
-    matrix = scipy.sparse.csr_array(scipy.io.mmread(data_path(f"matrices/{name}.mtx")))
+    matrix = sparse_matrix(name)
     right = matrix @ np.ones(matrix.shape[0])
     theirs = []
     cg(matrix, right, rtol=1e-8, callback=theirs.append)

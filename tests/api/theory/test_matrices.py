@@ -5,23 +5,18 @@ import math
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from scipy.io import mmread
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import block_diag
 
 import cdescent as cd
-from benchmarks.data import data_path
+from benchmarks.data import sparse_matrix
 from cdescent import analysis
 
 CONDITION_NUMBERS = {"mesh3e1": 8.93, "nos4": 1.58e3, "494_bus": 2.42e6, "bcsstk03": 6.79e6}
 REDUCTION = 1e-8
 
 
-def matrix(name):
-    return csr_array(mmread(data_path(f"matrices/{name}.mtx")))
-
-
 def solve_for_ones(name, maxiter):
-    A = matrix(name)
+    A = sparse_matrix(name)
     b = -A @ np.ones(A.shape[0])
     f, tol = cd.Quadratic(A, b), REDUCTION * norm(2 * b)
     call = {"method": "gradient", "step": cd.Exact(), "options": {"maxiter": maxiter}}
@@ -30,7 +25,7 @@ def solve_for_ones(name, maxiter):
 
 @pytest.mark.parametrize(("name", "kappa"), CONDITION_NUMBERS.items())
 def test_condition_number(name, kappa):
-    A = matrix(name)
+    A = sparse_matrix(name)
     assert analysis.condition_number(A) == pytest.approx(kappa, rel=3e-3)
     # Copies have the same spectrum, and are too large for the dense route.
     copies = block_diag([A] * (1000 // A.shape[0] + 1))
