@@ -30,7 +30,7 @@ Shape = tuple[int, ...]
 # ufuncs. functions.py and ufuncs.py fill it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
 # The methods of ndarray that do what NumPy's function of that name does.
-METHODS = {"all", "any", "clip", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
+METHODS = {"all", "any", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
 METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "trace", "var"}
 
 
@@ -237,6 +237,10 @@ class Traced:
         return self.astype(self.dtype)
 
     __deepcopy__ = __copy__
+
+    def clip(self, min: Any = None, max: Any = None, **options: Any) -> Any:
+        # Before NumPy 2.1 the function needs both limits, although the method does not.
+        return np.clip(self, min, max, **options)
 
     def item(self) -> Traced:
         return self.reshape(())[()]
