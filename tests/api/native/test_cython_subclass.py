@@ -1,18 +1,14 @@
 """Builds the example of docs/native.md against the installed .pxd files."""
 
-import importlib.util
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
 from scipy import LowLevelCallable
 
-import _cdescent
 import cdescent as cd
+from tests.extensions import INSTALLED, build_extension
 
 PAGE = Path(__file__).parents[3] / "docs" / "native.md"
 MORE = """
@@ -26,31 +22,12 @@ cdef class Empty(NativeObjective):
 cdef api double parabola(Py_ssize_t n, const double* x) noexcept nogil:
     return (x[0] - 4) * (x[0] - 4)
 """
-BUILD = """
-import sys
-from Cython.Build import cythonize
-from setuptools import Extension, setup
-modules = cythonize([Extension("example", ["example.pyx"])], include_path=sys.argv[1:], quiet=True)
-setup(ext_modules=modules, script_args=["-q", "build_ext", "--inplace"])
-"""
 
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    pytest.importorskip("Cython")
-    pytest.importorskip("setuptools")
-    folder = tmp_path_factory.mktemp("example")
     source = re.search(r"```cython\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S)[1]
-    (folder / "example.pyx").write_text(source + MORE, encoding="utf-8")
-    # Cython finds the .pxd files on sys.path, except in an editable installation.
-    roots = [str(Path(package.__file__).parent.parent) for package in (cd, _cdescent)]
-    command = [sys.executable, "-c", BUILD, *roots]
-    subprocess.run(command, cwd=folder, env=os.environ | {"CFLAGS": "-O0"}, check=True, timeout=300)
-    (library,) = (path for path in folder.glob("example.*") if path.suffix in (".so", ".pyd"))
-    specification = importlib.util.spec_from_file_location("example", library)
-    module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module
+    return build_extension("example", source + MORE, INSTALLED, tmp_path_factory.mktemp("example"))
 
 
 def test_value_and_gradient(example):
