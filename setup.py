@@ -44,7 +44,7 @@ def module(source: Path) -> Extension:
     name = ".".join(source.relative_to(SOURCE).with_suffix("").parts)
     headers = []
     if '.h"' in source.read_text(encoding="utf-8"):
-        headers = [*source.parent.glob("*.h"), *SOURCE.glob("_cdescent/simd/*.h")]
+        headers = [*source.parent.glob("*.h"), *SOURCE.glob("_cdescent/linalg/simd/*.h")]
     return extension(name, source.as_posix(), [header.as_posix() for header in headers])
 
 
@@ -70,6 +70,9 @@ if __name__ == "__main__":
                 "cpow": True,
                 "auto_pickle": False,
                 "binding": False,
+                # Signatures that stubtest can read.
+                "embedsignature": True,
+                "embedsignature.format": "clinic",
             },
         ),
         options={"build": {"build_base": BUILD}, "build_ext": {"parallel": JOBS}},

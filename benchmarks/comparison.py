@@ -2,12 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
+
+# The prefix of the cases' names -> their module.
+PARTS = {
+    "batch": "batch.comparisons",
+    "fitting": "fitting.comparisons",
+    "jit": "jit.comparisons",
+    "median": "median.comparisons",
+    "minimize": "minimize.comparisons",
+    "textbook": "minimize.textbook_comparisons",
+}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each module of benchmarks/comparisons has `CASES`: name -> function that builds one of these.
+    """Each module in `PARTS` has `CASES`: name -> function that builds one of these.
 
     `python -m benchmarks.ratios` and the asv suite both run them. A builder raises
     `benchmarks.data.Unavailable` if its data or its peer is missing.
@@ -26,3 +37,11 @@ class Comparison:
     target: float | None = None
     # Takes seconds or gigabytes, so a quick run of the suite leaves it out.
     heavy: bool = False
+
+
+def all_cases() -> dict[str, Callable[[], Comparison]]:
+    return {
+        f"{part}.{name}": build
+        for part, module in PARTS.items()
+        for name, build in import_module(f"benchmarks.{module}").CASES.items()
+    }

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.comparison import Comparison
-from benchmarks.comparisons import all_cases
+from benchmarks.comparison import Comparison, all_cases
 from benchmarks.data import Unavailable
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"

@@ -3,13 +3,15 @@
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
+from cdescent import _released_paths
+
 __version__ = "0.1.0"
 
 # Each name is loaded on first use, so a program pays only for the solvers that it calls.
 # __init__.pyi lists the same names for type checkers and editors.
 _MODULES = {
-    "_minimize": ["minimize"],
-    "_scipy_method": ["scipy_method"],
+    "_minimize.solve": ["minimize"],
+    "_minimize.scipy_method": ["scipy_method"],
     "_steps": [
         "Backtracking",
         "BarzilaiBorwein",
@@ -23,12 +25,16 @@ _MODULES = {
     "_median": ["FermatWeber", "geometric_median"],
     "_fitting": ["curve_fit", "least_squares"],
     "_jit": ["TraceError", "jit"],
-    "_batch": ["curve_fit_many", "geometric_median_many", "minimize_many"],
+    "_batch.fits": ["curve_fit_many"],
+    "_batch.medians": ["geometric_median_many"],
+    "_batch.minima": ["minimize_many"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 _SUBMODULES = ["analysis", "plot"]
 
 __all__ = sorted(_HOMES)
+
+_released_paths.install()
 
 
 def __getattr__(name: str) -> _Any:

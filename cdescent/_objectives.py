@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from _cdescent.objectives import quadratic, rosenbrock
-from cdescent._compiled import BuiltinObjective
-from cdescent._matrices import core_operator, square_matrix, symmetric_part
-from cdescent._validate import Array, count, finite_vector, real_number
+from cdescent._common.compiled import BuiltinObjective
+from cdescent._common.matrices import core_operator, square_matrix, symmetric_part
+from cdescent._common.validate import Array, count, finite_vector, real_number
 
 
 class Rosenbrock(BuiltinObjective):

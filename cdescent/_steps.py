@@ -3,8 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from _cdescent.steps import backtracking, barzilai_borwein, goldstein, rule, schedule, wolfe
-from cdescent._validate import count, fraction, positive
+from _cdescent.minimize.steps import (
+    backtracking,
+    barzilai_borwein,
+    goldstein,
+    rule,
+    schedule,
+    wolfe,
+)
+from cdescent._common.validate import count, fraction, positive
 
 
 class StepRule:

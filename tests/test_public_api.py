@@ -9,8 +9,8 @@ from pathlib import Path
 
 import cdescent as cd
 from cdescent._batch.results import FitBatch, MedianBatch, MinimizeBatch
+from cdescent._common.watch import History
 from cdescent._median import MedianResult
-from cdescent._watch import History
 
 PINNED = Path(__file__).with_name("public_api.txt")
 

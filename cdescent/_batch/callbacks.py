@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from cdescent._compiled import Compiled
+from cdescent._common.compiled import Compiled
 from cdescent._jit import TraceError, jit
 
 

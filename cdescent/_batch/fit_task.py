@@ -11,16 +11,16 @@ import numpy as np
 
 from _cdescent.batch.fits import FitJob, Fitter
 from _cdescent.batch.job import Job
-from _cdescent.least_squares.misfit import Misfit
-from _cdescent.least_squares.residuals import Residuals
-from _cdescent.monitor import Monitor
+from _cdescent.common.monitor import Monitor
+from _cdescent.objectives.misfit import Misfit
+from _cdescent.objectives.residuals import Residuals
 from _cdescent.tape.tape import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
+from cdescent._common.validate import Array
 from cdescent._fitting.curves import _model
 from cdescent._fitting.settings import Settings, read_loss
 from cdescent._jit import TraceError
-from cdescent._validate import Array
 
 # Omitting samples takes a solver for each count that remains. A thread keeps as many of them as
 # fit in about this many numbers.

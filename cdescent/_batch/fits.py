@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cdescent._batch.callbacks import traced_or_plain, warn_of_python
+from cdescent._batch.dispatch import run
 from cdescent._batch.fit_task import FitTask
 from cdescent._batch.operands import (
     Operand,
@@ -16,12 +17,11 @@ from cdescent._batch.operands import (
     vectors,
 )
 from cdescent._batch.results import FitBatch
-from cdescent._batch.running import run
+from cdescent._common.validate import Array, count, finite_vector, real_array, require_finite
 from cdescent._fitting.curves import SETTINGS
 from cdescent._fitting.data import default_start, parameter_names, read_sigma
 from cdescent._fitting.running import WORDING
 from cdescent._fitting.settings import NO_BOUNDS, Settings, read_bounds, start_within
-from cdescent._validate import Array, count, finite_vector, real_array, require_finite
 
 
 def curve_fit_many(

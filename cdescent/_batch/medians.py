@@ -7,11 +7,11 @@ import numpy as np
 
 from _cdescent.batch.job import Job
 from _cdescent.batch.medians import MedianJob
-from _cdescent.median.cloud import Cloud
-from _cdescent.median.globe import Globe
+from _cdescent.common.monitor import Monitor
+from _cdescent.median.points import PointSet
 from _cdescent.median.solver import MedianSolver
-from _cdescent.monitor import Monitor
-from cdescent import _validate
+from _cdescent.median.sphere import Sphere
+from cdescent._batch.dispatch import run
 from cdescent._batch.operands import (
     Operand,
     Operands,
@@ -24,7 +24,8 @@ from cdescent._batch.operands import (
     vectors,
 )
 from cdescent._batch.results import MedianBatch
-from cdescent._batch.running import Arrays, run
+from cdescent._batch.running import Arrays
+from cdescent._common import validate
 from cdescent._median.inputs import require_usable_weights
 from cdescent._median.solve import MAX_ITERATIONS, TOLERANCE, WORDING
 
@@ -85,8 +86,8 @@ def geometric_median_many(
     task = MedianTask(
         {"x": (dimension,), "fun": (), "gap": ()},
         bool(sphere),
-        _validate.tolerance(tol, "tol"),
-        _validate.count(maxiter, "maxiter"),
+        validate.tolerance(tol, "tol"),
+        validate.count(maxiter, "maxiter"),
         omit,
     )
     return MedianBatch._of(run(task, operands, workers, progress), wording=WORDING)
@@ -148,8 +149,8 @@ class MedianTask:
         capacity, dimension = max(points.core[0], 1), points.core[1]
 
         def job() -> Job:
-            cloud = Globe(capacity) if self.sphere else Cloud(capacity, dimension)
-            solver = MedianSolver(cloud, Monitor(dimension), self.tol, self.maxiter, self.omit)
+            point_set = Sphere(capacity) if self.sphere else PointSet(capacity, dimension)
+            solver = MedianSolver(point_set, Monitor(dimension), self.tol, self.maxiter, self.omit)
             masses = None if weights is None else weights.source(shape)
             return MedianJob(solver, points.source(shape), masses, **results)
 

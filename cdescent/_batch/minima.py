@@ -8,11 +8,12 @@ import numpy as np
 
 from _cdescent.batch.job import Job
 from _cdescent.batch.minima import Binding, MinimizeJob
-from _cdescent.loop import Solver
-from _cdescent.monitor import Monitor
+from _cdescent.common.monitor import Monitor
+from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.objective import Objective
 from _cdescent.tape.tape import TapeObjective
 from cdescent._batch.callbacks import traced_or_plain, warn_of_python
+from cdescent._batch.dispatch import run
 from cdescent._batch.operands import (
     Operand,
     Operands,
@@ -24,14 +25,14 @@ from cdescent._batch.operands import (
     vectors,
 )
 from cdescent._batch.results import MinimizeBatch
-from cdescent._batch.running import Arrays, run
-from cdescent._handover import compiled_method
-from cdescent._methods import METHODS
-from cdescent._native import is_native
-from cdescent._plan import Plan
-from cdescent._problem import build_objective
+from cdescent._batch.running import Arrays
+from cdescent._common.validate import count, finite_vector
+from cdescent._minimize.handover import compiled_method
+from cdescent._minimize.methods import METHODS
+from cdescent._minimize.native import is_native
+from cdescent._minimize.plan import Plan
+from cdescent._minimize.problem import build_objective
 from cdescent._steps import StepRule
-from cdescent._validate import count, finite_vector
 
 
 def minimize_many(

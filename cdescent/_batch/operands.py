@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cdescent.batch.source import Source
-from cdescent._validate import Array, real_array
+from cdescent._common.validate import Array, real_array
 
 Shape = tuple[int, ...]
 

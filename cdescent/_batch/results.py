@@ -7,20 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
+from _cdescent.common.stop import FAULTS, REASONS
 from cdescent._batch.operands import is_lazy
-from cdescent._stops import REASONS, explain
+from cdescent._common.stops import explain
 
-NAMES = np.array([reason.name for reason in REASONS], object)
-# In the order of `Fault` in _cdescent/batch/job.pxd.
-FAULTS = (
-    "a point is NaN, infinite or off the sphere, or none with a positive weight is left",
-    "a weight is negative or not finite",
-    "the start is not finite, or lies outside the bounds",
-    "the bounds leave no room for a parameter",
-    "a sample is infinite, or is NaN and nan_policy is not 'omit'",
-    "a sigma is zero or NaN, or all are infinite",
-    "too few data are left",
-)
+# By the number of the stop.
+NAMES = np.array([REASONS[k].name if k in REASONS else "" for k in range(max(REASONS) + 1)], object)
 
 
 @dataclass(eq=False, repr=False)
@@ -76,6 +68,7 @@ class Batch:
 
             code, figures = dask.compute(code, figures)
         measured, limit, detail = figures.tolist()
+        code = int(code)
         if REASONS[code].name == "bad-data":
             return f"Not solved: {FAULTS[int(detail)]}."
         return explain((code, measured, limit, int(detail)), self._tolerance, self._wording)[1]

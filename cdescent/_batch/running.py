@@ -8,12 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from _cdescent.arrays import require_memory
 from _cdescent.batch.job import Job, Queue
+from _cdescent.common.arrays import require_memory
+from _cdescent.common.stop import REASONS
 from cdescent._batch.operands import Operands, Shape, problem_shape
-from cdescent._stops import REASONS
-from cdescent._watch import progress_bar
-from cdescent._workers import requested_workers, worker_count
+from cdescent._common.watch import progress_bar
+from cdescent._common.workers import worker_count
 
 # For each array of results: the shape of one problem's part, and its type.
 Layout = dict[str, tuple[Shape, type]]
@@ -21,7 +21,9 @@ Arrays = dict[str, NDArray[Any]]
 
 COMMON: Layout = {"nit": ((), np.int64), "codes": ((), np.uint8), "figures": ((3,), np.float64)}
 DERIVED: Layout = {"status": ((), np.int8), "success": ((), np.bool_)}
-STATUS = np.array([reason.status for reason in REASONS], np.int8)
+# By the number of the stop.
+STATUS = np.zeros(max(REASONS) + 1, np.int8)
+STATUS[list(REASONS)] = [reason.status for reason in REASONS.values()]
 WAIT_SECONDS = 0.05
 
 
@@ -33,19 +35,6 @@ class Task(Protocol):
 
     def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
         """A job for each thread, or a single one if the problems need Python."""
-
-
-def run(task: Task, operands: Operands, workers: Any, progress: bool) -> dict[str, Any]:
-    """The arrays of results, which are lazy if an operand is."""
-    requested = requested_workers(workers)
-    if not any(item.is_lazy for item in operands.values()):
-        return run_here(task, operands, requested, progress)
-    if progress:
-        raise ValueError("progress=True needs NumPy arrays; Dask has progress bars of its own")
-    from cdescent._batch.lazy import by_chunks
-
-    # Dask already runs a chunk on each CPU.
-    return by_chunks(task, operands, 1 if workers is None else requested)
 
 
 def layout(task: Task) -> Layout:

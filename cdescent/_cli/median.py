@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from cdescent._batch.medians import geometric_median_many
 from cdescent._cli.output import csv_text, require_separate, write_text
 from cdescent._cli.places import DECIMAL_NAMES, Places, note, read_places
+from cdescent._common.validate import Array, tolerance
 from cdescent._median.solve import TOLERANCE
-from cdescent._validate import Array, tolerance
 
 # With more groups than this, their names would hide the picture.
 MOST_LABELS = 60

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cdescent._validate import Array
+from cdescent._common.validate import Array
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 _SPACERS = " '\u2019\u00a0\u2009\u202f"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cdescent._cli.numbers import is_number, read_numbers
 from cdescent._cli.table import Table, fold, read_table
-from cdescent._validate import Array
+from cdescent._common.validate import Array
 
 LONGITUDES = frozenset({"lon", "long", "lng", "longitude"})
 LATITUDES = frozenset({"lat", "latitude"})

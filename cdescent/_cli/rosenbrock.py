@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 import cdescent as cd
-from cdescent._methods import METHODS
+from cdescent._minimize.methods import METHODS
 from cdescent._steps import StepRule
 
 _RULES = {

@@ -10,13 +10,14 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
-from _cdescent.least_squares.callables import PythonModel, SparseJacobian
-from _cdescent.least_squares.misfit import Misfit, is_finite
-from _cdescent.least_squares.residuals import Residuals
+from _cdescent.common.monitor import Monitor
 from _cdescent.least_squares.solver import Solver
-from _cdescent.monitor import Monitor
-from cdescent._compiled import Compiled
-from cdescent._complex_step import complex_step
+from _cdescent.objectives.misfit import Misfit, is_finite
+from _cdescent.objectives.python_residuals import PythonModel, SparseJacobian
+from _cdescent.objectives.residuals import Residuals
+from cdescent._common.compiled import Compiled
+from cdescent._common.complex_step import complex_step
+from cdescent._common.validate import Array, finite_vector, positive, real_array, tolerance
 from cdescent._fitting.data import default_start, parameter_names, read_data, read_sigma
 from cdescent._fitting.running import run
 from cdescent._fitting.settings import (
@@ -28,7 +29,6 @@ from cdescent._fitting.settings import (
     start_within,
 )
 from cdescent._fitting.squares import least_squares, needs_scipy
-from cdescent._validate import Array, finite_vector, positive, real_array, tolerance
 
 SETTINGS = frozenset(
     ["ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev"]

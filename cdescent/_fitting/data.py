@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from _cdescent.least_squares.misfit import is_finite
+from _cdescent.objectives.misfit import is_finite
+from cdescent._common.validate import Array, real_array, require_finite
 from cdescent._fitting.settings import Box
-from cdescent._validate import Array, real_array, require_finite
 
 SEQUENCES = (np.ndarray, list, tuple)
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)

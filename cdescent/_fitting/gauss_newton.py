@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from _cdescent import loop
-from _cdescent.differences import Differences
-from _cdescent.directions.gauss_newton import GaussNewton, SumOfSquares
-from _cdescent.evaluator import Evaluator
+from _cdescent.common.limits import UNLIMITED
+from _cdescent.common.monitor import Monitor
+from _cdescent.least_squares.gauss_newton import GaussNewton, SumOfSquares
 from _cdescent.least_squares.solver import Solver
-from _cdescent.monitor import Monitor
+from _cdescent.minimize import loop
+from _cdescent.minimize.differences import Differences
+from _cdescent.minimize.evaluator import Evaluator
+from cdescent._common.stops import Stop
+from cdescent._common.validate import Array
 from cdescent._steps import Backtracking, BarzilaiBorwein, StepRule
-from cdescent._stops import Stop
-from cdescent._validate import UNLIMITED, Array
 
 # The direction applies ftol, xtol and gtol itself, so the loop's own tests are off.
 CRITERIA = {

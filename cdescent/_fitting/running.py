@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from _cdescent.least_squares.residuals import Residuals
+from _cdescent.common.monitor import Monitor
+from _cdescent.common.stop import REASONS
 from _cdescent.least_squares.solver import Solver
-from _cdescent.monitor import Monitor
+from _cdescent.objectives.residuals import Residuals
+from cdescent._common.stops import Stop, explain
+from cdescent._common.validate import Array
+from cdescent._common.watch import History, Watch, notifier
 from cdescent._fitting.gauss_newton import descend
 from cdescent._fitting.settings import Settings
-from cdescent._stops import REASONS, Stop, explain
-from cdescent._validate import Array
-from cdescent._watch import History, Watch, notifier
 
 # SciPy's codes for `least_squares`. It has none for the other failures.
 STATUS = {

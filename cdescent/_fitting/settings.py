@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from _cdescent.common.monitor import Monitor
 from _cdescent.least_squares.loss import NAMES, Loss, NamedLoss, PythonLoss
-from _cdescent.least_squares.residuals import Residuals
 from _cdescent.least_squares.solver import Solver
-from _cdescent.monitor import Monitor
-from cdescent._validate import Array, count, positive, real_array, real_number
+from _cdescent.objectives.residuals import Residuals
+from cdescent._common.validate import Array, count, positive, real_array, real_number
 
 NO_BOUNDS = (-np.inf, np.inf)
 TOLERANCE = 1e-8

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from scipy.optimize import least_squares as scipy_least_squares
 
-from _cdescent.least_squares.callables import PythonResiduals, SparseJacobian
-from _cdescent.least_squares.residuals import Residuals
-from cdescent._compiled import Compiled
-from cdescent._complex_step import complex_step
+from _cdescent.objectives.python_residuals import PythonResiduals, SparseJacobian
+from _cdescent.objectives.residuals import Residuals
+from cdescent._common.compiled import Compiled
+from cdescent._common.complex_step import complex_step
+from cdescent._common.validate import Array, finite_vector
 from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import (
     NO_BOUNDS,
@@ -21,7 +22,6 @@ from cdescent._fitting.settings import (
     read_bounds,
     start_within,
 )
-from cdescent._validate import Array, finite_vector
 
 
 def least_squares(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from cdescent._common.validate import Array
 from cdescent._jit.errors import TraceError
-from cdescent._validate import Array
 
 TOLERANCE = 1e-9
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from _cdescent.tape.tape import TapeObjective, TapeResiduals, Workspace
-from cdescent._compiled import Compiled
+from cdescent._common.compiled import Compiled
+from cdescent._common.validate import Array
 from cdescent._jit.arguments import flatten
 from cdescent._jit.snapshot import Transparent
 from cdescent._jit.tracing import Trace
-from cdescent._validate import Array
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.tape.tape import Tape, Workspace, evaluate
+from cdescent._common.validate import Array
 from cdescent._jit import derivatives, functions  # noqa: F401  (functions registers handlers)
 from cdescent._jit.arguments import NUMBER, OTHER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
@@ -17,7 +18,6 @@ from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
 from cdescent._jit.linear import take
 from cdescent._jit.snapshot import Snapshot, fingerprint
 from cdescent._jit.traced import Traced, lift
-from cdescent._validate import Array
 
 # (x, the extra arguments) -> what the user's function returns.
 Call = Callable[[Any, Sequence[Any]], Any]

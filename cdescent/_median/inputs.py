@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from cdescent._validate import Array, real_array, require_finite, vector
+from cdescent._common.validate import Array, real_array, require_finite, vector
 
 
 def point_array(points: Any) -> NDArray[Any]:
@@ -45,7 +45,9 @@ def omits_missing(nan_policy: Any) -> bool:
     return nan_policy == "omit"
 
 
-def reject(points: NDArray[Any], weights: Array | None, omit: bool, sphere: bool) -> NoReturn:
+def raise_for_bad_data(
+    points: NDArray[Any], weights: Array | None, omit: bool, sphere: bool
+) -> NoReturn:
     """Name what made the core refuse the data. Only then is it worth a pass to find out."""
     if weights is not None:
         require_usable_weights(weights)

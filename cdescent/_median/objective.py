@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from _cdescent.objectives import fermat_weber
-from cdescent._compiled import BuiltinObjective
+from _cdescent.median import fermat_weber
+from cdescent._common.compiled import BuiltinObjective
+from cdescent._common.validate import require_finite
 from cdescent._median.inputs import point_array, require_usable_weights, weight_array
-from cdescent._validate import require_finite
 
 
 class FermatWeber(BuiltinObjective):

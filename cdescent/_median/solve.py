@@ -7,16 +7,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _cdescent.arrays import require_memory
-from _cdescent.median.cloud import Cloud
-from _cdescent.median.globe import Globe
+from _cdescent.common.arrays import require_memory
+from _cdescent.median.points import PointSet
 from _cdescent.median.solver import MedianSolver
-from cdescent import _validate
-from cdescent._median.inputs import omits_missing, point_array, reject, weight_array
-from cdescent._stops import explain
-from cdescent._validate import Array
-from cdescent._watch import History, Watch
-from cdescent._workers import worker_count
+from _cdescent.median.sphere import Sphere
+from cdescent._common import validate
+from cdescent._common.stops import explain
+from cdescent._common.validate import Array
+from cdescent._common.watch import History, Watch
+from cdescent._common.workers import worker_count
+from cdescent._median.inputs import omits_missing, point_array, raise_for_bad_data, weight_array
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 500
@@ -143,8 +143,8 @@ def geometric_median(
     array([0., 0.])
     """
     omit = omits_missing(nan_policy)
-    tol = _validate.tolerance(tol, "tol")
-    maxiter = _validate.count(maxiter, "maxiter")
+    tol = validate.tolerance(tol, "tol")
+    maxiter = validate.count(maxiter, "maxiter")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
     array = point_array(points)
@@ -161,25 +161,25 @@ def geometric_median(
     )
     room = 3 * count if sphere else (WORK_VECTORS + count // 16) * dimension
     require_memory(8.0 * room, "the median's workspace", "use fewer points or dimensions")
-    cloud = Globe(count) if sphere else Cloud(count, dimension)
-    if not cloud.hold(array, masses):
-        reject(array, masses, omit, sphere)
+    point_set = Sphere(count) if sphere else PointSet(count, dimension)
+    if not point_set.hold(array, masses):
+        raise_for_bad_data(array, masses, omit, sphere)
 
     observer = None if callback is None else lambda nit, x, fun, gradient_norm: callback(x)
     watch = Watch(dimension, maxiter, False, history, observer, progress=progress)
     with watch as monitor:
-        solver = MedianSolver(cloud, monitor, tol, maxiter, omit)
+        solver = MedianSolver(point_set, monitor, tol, maxiter, omit)
         if threads == 1:
             x, fun, gap, nit, passes, stop = solver.run()
         else:
             from concurrent.futures import ThreadPoolExecutor
 
             with ThreadPoolExecutor(threads - 1) as pool:
-                cloud.share_with(pool, threads - 1)
+                point_set.share_with(pool, threads - 1)
                 x, fun, gap, nit, passes, stop = solver.run()
     reason, message = explain(stop, wording=WORDING)
     if reason.name == "bad-data":
-        reject(array, masses, omit, sphere)
+        raise_for_bad_data(array, masses, omit, sphere)
     status = reason.status
     return MedianResult(
         x, fun, gap, status == 0, status, reason.name, message, nit, passes, watch.history()

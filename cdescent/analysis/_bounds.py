@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from cdescent._common.validate import Array, positive, real_array, tolerance
 from cdescent._steps import Backtracking, Constant, Exact, Goldstein, StepRule, Wolfe
-from cdescent._validate import Array, positive, real_array, tolerance
 
 
 def sufficient_decrease(step: StepRule, L: float) -> float:

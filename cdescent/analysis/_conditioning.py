@@ -9,10 +9,10 @@ from scipy.linalg import norm
 from scipy.sparse import block_array
 from scipy.sparse.linalg import splu
 
-from cdescent._matrices import is_operator, is_sparse, square_matrix, symmetric_part
+from cdescent._common.matrices import is_operator, is_sparse, square_matrix, symmetric_part
+from cdescent._common.validate import Array, finite_vector
 from cdescent._objectives import Quadratic
 from cdescent._steps import Constant
-from cdescent._validate import Array, finite_vector
 from cdescent.analysis._spectrum import densified, extreme_eigenvalues, extreme_magnitudes
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cdescent._bounds import box
+from cdescent._common.bounds import box
+from cdescent._common.validate import finite_vector
 from cdescent._steps import BarzilaiBorwein, Constant, Decreasing
-from cdescent._validate import finite_vector
 from cdescent.analysis._conditioning import constant_step_rate, exact_step_rate
 from cdescent.analysis._function import Function
 from cdescent.analysis._shape import Shape, shape_at

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cdescent._validate import Array, finite_vector
+from cdescent._common.validate import Array, finite_vector
 from cdescent.analysis._function import Function
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from cdescent._common.validate import Array
+from cdescent._minimize.problem import build_objective
 from cdescent._objectives import Quadratic
-from cdescent._problem import build_objective
-from cdescent._validate import Array
 from cdescent.analysis._spectrum import DENSE_LIMIT, densified
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdescent._validate import Array, finite_vector, tolerance
+from cdescent._common.validate import Array, finite_vector, tolerance
 from cdescent.analysis._function import Function
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from cdescent._matrices import is_sparse
-from cdescent._validate import Array, real_array
+from cdescent._common.matrices import is_sparse
+from cdescent._common.validate import Array, real_array
 from cdescent.analysis._function import Function
 from cdescent.analysis._spectrum import extreme_eigenvalues
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from cdescent._matrices import is_sparse, require_positive_definite
-from cdescent._validate import real_array, require_finite
+from cdescent._common.matrices import is_sparse, require_positive_definite
+from cdescent._common.validate import real_array, require_finite
 
 # Up to this many rows, the whole spectrum takes a fraction of a second.
 DENSE_LIMIT = 1000

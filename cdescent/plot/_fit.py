@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from _cdescent.least_squares.callables import PythonModel
-from _cdescent.least_squares.misfit import Misfit
-from _cdescent.monitor import Monitor
+from _cdescent.common.monitor import Monitor
+from _cdescent.objectives.misfit import Misfit
+from _cdescent.objectives.python_residuals import PythonModel
+from cdescent._common.validate import Array, finite_vector, fraction, real_array, vector
 from cdescent._fitting.data import read_sigma
 from cdescent._fitting.settings import Settings
-from cdescent._validate import Array, finite_vector, fraction, real_array, vector
 from cdescent.plot._axes import axes_or_new
 
 if TYPE_CHECKING:

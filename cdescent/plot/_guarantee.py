@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cdescent._minimize import minimize
+from cdescent._common.validate import Array, positive
+from cdescent._minimize.solve import minimize
 from cdescent._objectives import Quadratic, Rosenbrock
 from cdescent._steps import Backtracking, Constant, Exact, Goldstein, Wolfe
-from cdescent._validate import Array, positive
 from cdescent.analysis import curvature_range, diagnose, gradient_bound, sufficient_decrease
 from cdescent.analysis._conditioning import constant_step_rate, exact_step_rate
 

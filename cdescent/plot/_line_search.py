@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdescent._minimize import minimize
+from cdescent._common.validate import Array, finite_vector, positive
+from cdescent._minimize.solve import minimize
 from cdescent._steps import Backtracking, Goldstein, StepRule, Wolfe
-from cdescent._validate import Array, finite_vector, positive
 from cdescent.analysis._function import Function
 from cdescent.plot._axes import axes_or_new
 

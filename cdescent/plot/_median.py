@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdescent._common.validate import Array, vector
 from cdescent._median.inputs import point_array, weight_array
-from cdescent._validate import Array, vector
 from cdescent.plot._axes import axes_or_new
 
 if TYPE_CHECKING:

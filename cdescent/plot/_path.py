@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdescent._validate import Array
+from cdescent._common.validate import Array
 from cdescent.analysis._function import Function
 from cdescent.plot._axes import axes_or_new
 from cdescent.plot._series import FEW, history_of, outline, run_name

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdescent._validate import Array, finite_vector
-from cdescent._watch import History
+from cdescent._common.validate import Array, finite_vector
+from cdescent._common.watch import History
 from cdescent.plot._axes import axes_or_new
 from cdescent.plot._guarantee import known_minimum, theory_curve
 from cdescent.plot._series import FEW, draw_series, history_of, outline, run_name

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdescent._validate import Array
-from cdescent._watch import History
+from cdescent._common.validate import Array
+from cdescent._common.watch import History
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

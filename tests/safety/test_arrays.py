@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import cdescent as cd
 from cdescent import analysis
-from tests.api.minimize.common import METHODS
+from tests.minimize.common import METHODS
 
 BRIEF = {"maxiter": 30}
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 import cdescent as cd
-from tests.api.minimize.common import METHODS
+from tests.minimize.common import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*trace", "ignore::RuntimeWarning")
 T = np.linspace(0, 3, 12)

@@ -1,14 +1,16 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, final
 
 from _cdescent.batch.job import Job
+from _cdescent.common.monitor import Monitor
 from _cdescent.least_squares.solver import Solver
-from _cdescent.monitor import Monitor
 from _cdescent.tape.tape import Workspace
 
+@final
 class Fitter:
     def __init__(self, solver: Solver, workspace: Workspace | None, reusable: bool) -> None: ...
 
+@final
 class FitJob(Job):
     def __init__(
         self,

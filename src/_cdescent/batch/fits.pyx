@@ -7,13 +7,15 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 
-from _cdescent.arrays cimport copy_to_array, new_array
-from _cdescent.batch.job cimport BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, TOO_FEW, Job
+from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
-from _cdescent.least_squares.misfit cimport Misfit
+from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.stop cimport (
+    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, TOO_FEW, is_success,
+)
 from _cdescent.least_squares.solver cimport Solver
-from _cdescent.simd.vectors cimport all_finite
-from _cdescent.stop cimport ROUNDING_LIMIT
+from _cdescent.linalg.simd.vectors cimport all_finite
+from _cdescent.objectives.misfit cimport Misfit
 from _cdescent.tape.tape cimport Workspace
 
 
@@ -55,9 +57,9 @@ cdef class Fitter:
             self.solver.problem.lower[j], self.solver.problem.upper[j] = job.low[j], job.high[j]
         self.misfit.aim(samples.y, samples.weights)
         self.solver.solve(&job.start[0])
-        job.record(problem, self.solver.problem.x, 0.5 * self.solver.problem.size ** 2,
+        job.record(problem, self.solver.problem.x, self.solver.problem.cost(),
                    self.solver.nit, &self.solver.stop)
-        if self.solver.stop.reason <= ROUNDING_LIMIT:
+        if is_success(self.solver.stop.reason):
             self.solver.covariance(job.absolute_sigma, &job.covariance[0])
             for j in range(n):
                 job.errors[problem, j] = sqrt(job.covariance[j * n + j])

@@ -2,13 +2,8 @@ cimport cython
 from cpython.pythread cimport PyThread_type_lock
 from libc.stdint cimport int64_t, uint8_t
 
-from _cdescent.monitor cimport Monitor
-from _cdescent.stop cimport Stop
-
-
-# Why a problem was not solved: the index of its BAD_DATA stop. cdescent/_batch/results.py words it.
-cdef enum Fault:
-    BAD_POINTS, BAD_WEIGHTS, BAD_START, BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, TOO_FEW
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.stop cimport Fault, Stop
 
 
 @cython.final
@@ -33,6 +28,6 @@ cdef class Job:
     # Solves one problem, and ends with record() or refuse().
     cdef int solve(self, Py_ssize_t problem) except -1 nogil
     cdef int record(self, Py_ssize_t problem, const double* x, double value, Py_ssize_t nit,
-                    const Stop* stop) noexcept nogil
-    cdef int refuse(self, Py_ssize_t problem, Fault fault) noexcept nogil
+                    const Stop* stop) except -1 nogil
+    cdef int refuse(self, Py_ssize_t problem, Fault fault) except -1 nogil
     cdef int drain(self, Queue queue, report) except -1 nogil

@@ -6,7 +6,8 @@ from cpython.pythread cimport (
 )
 from libc.math cimport NAN
 
-from _cdescent.stop cimport BAD_DATA
+from _cdescent.common.stop cimport BAD_DATA
+
 
 # Enough neighbours to share cache lines and the cost of the lock, and few enough that a run of
 # hard problems is still spread over the threads.
@@ -75,7 +76,7 @@ cdef class Job:
             raise NotImplementedError
 
     cdef int record(self, Py_ssize_t problem, const double* x, double value, Py_ssize_t nit,
-                    const Stop* stop) noexcept nogil:
+                    const Stop* stop) except -1 nogil:
         cdef Py_ssize_t j
         for j in range(self.n):
             self.x[problem, j] = NAN if x == NULL else x[j]
@@ -87,6 +88,6 @@ cdef class Job:
         self.figures[problem, 2] = stop.index
         return 0
 
-    cdef int refuse(self, Py_ssize_t problem, Fault fault) noexcept nogil:
+    cdef int refuse(self, Py_ssize_t problem, Fault fault) except -1 nogil:
         cdef Stop stop = Stop(BAD_DATA, NAN, NAN, fault)
         return self.record(problem, NULL, NAN, 0, &stop)

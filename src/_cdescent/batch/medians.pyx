@@ -2,11 +2,11 @@
 cimport cython
 from libc.math cimport NAN, isnan
 
-from _cdescent.arrays cimport new_array
-from _cdescent.batch.job cimport BAD_POINTS, BAD_WEIGHTS, TOO_FEW, Job
+from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
+from _cdescent.common.arrays cimport new_array
+from _cdescent.common.stop cimport BAD_DATA, BAD_POINTS, BAD_WEIGHTS, TOO_FEW
 from _cdescent.median.solver cimport MedianSolver
-from _cdescent.stop cimport BAD_DATA
 
 
 @cython.final
@@ -36,7 +36,7 @@ cdef class MedianJob(Job):
                 for i in range(count):
                     self.known_weights[i] = 0 if isnan(weights[i]) else weights[i]
                 weights = &self.known_weights[0]
-        if not self.solver.cloud.load(points, False, weights, count):
+        if not self.solver.point_set.load(points, False, weights, count):
             return self.refuse(problem, BAD_WEIGHTS)
         self.solver.solve(x)
         if self.solver.stop.reason == BAD_DATA:

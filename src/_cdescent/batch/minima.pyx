@@ -1,10 +1,11 @@
 """One thread's share of a batch of minimizations."""
 cimport cython
 
-from _cdescent.batch.job cimport BAD_START, Job
+from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
-from _cdescent.loop cimport Solver
-from _cdescent.simd.vectors cimport all_finite
+from _cdescent.common.stop cimport BAD_START
+from _cdescent.linalg.simd.vectors cimport all_finite
+from _cdescent.minimize.loop cimport Solver
 from _cdescent.tape.tape cimport Workspace
 
 

@@ -4,8 +4,8 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, ldexp
 from libc.string cimport memcpy
 
-from _cdescent.arrays cimport new_array, require_memory
-from _cdescent.simd.vectors cimport all_finite
+from _cdescent.common.arrays cimport new_array, require_memory
+from _cdescent.linalg.simd.vectors cimport all_finite
 
 import numpy as np
 

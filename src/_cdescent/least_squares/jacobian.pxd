@@ -1,7 +1,7 @@
 cimport cython
 
+from _cdescent.common.stop cimport Reason, Stop
 from _cdescent.least_squares.problem cimport Problem
-from _cdescent.stop cimport Stop
 
 
 # What three evaluations along one parameter show: the norms of the first and second differences.
@@ -30,20 +30,20 @@ cdef class Jacobian:
     # The step of each column that the usual relative step did not suit; else zero.
     cdef double* special_steps
     cdef double* steps
-    cdef double* bends
+    cdef double* second_differences
     cdef double* point
     cdef double* near
     cdef double* far
 
     cdef void reset(self, bint central) noexcept nogil
-    # At the problem's point. Returns 0 if a column is not finite.
-    cdef int evaluate(self) except -1 nogil
-    # Returns 1, and allows for it from now on, if the residuals are noisier than was assumed.
-    cdef int measure_noise(self) except -1 nogil
+    # At the problem's point. False if a column is not finite.
+    cdef bint evaluate(self) except -1 nogil
+    # Whether the residuals are noisier than was assumed. If so, that is allowed for from now on.
+    cdef bint measure_noise(self) except -1 nogil
     # Whether one evaluation bears the matrix out.
-    cdef int passes_spot_check(self) except -1 nogil
-    # Returns 1, and fills `stop`, if differences contradict a column.
-    cdef int find_wrong_column(self, Stop* stop) except -1 nogil
+    cdef bint passes_spot_check(self) except -1 nogil
+    # Fills `stop` if differences contradict a column.
+    cdef Reason find_wrong_column(self, Stop* stop) except -1 nogil
 
     cdef void estimate_noise(self) noexcept nogil
     cdef double precision(self) noexcept nogil
@@ -55,4 +55,4 @@ cdef class Jacobian:
     cdef int start_column(self, Py_ssize_t j, Sample* found, double* column) except -1 nogil
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil
     cdef double error_of(self, const Sample* sample) noexcept nogil
-    cdef int differentiate(self) except -1 nogil
+    cdef bint differentiate(self) except -1 nogil

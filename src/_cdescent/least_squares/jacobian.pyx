@@ -4,11 +4,12 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport column_norms, difference_quotient
+from _cdescent.common.arrays cimport new_array
+from _cdescent.common.stop cimport RUNNING, WRONG_GRADIENT, Stop, stop_with
 from _cdescent.least_squares.problem cimport Problem, clip, take
-from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
-from _cdescent.stop cimport WRONG_GRADIENT, Stop, stop_with
+from _cdescent.linalg.factors cimport column_norms, difference_quotient
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+
 
 # A parameter below this share of its largest value may be passing through zero, where its own
 # size says nothing about a good step.
@@ -42,7 +43,7 @@ cdef class Jacobian:
         self.relative_steps = take(&cursor, n)
         self.special_steps = take(&cursor, n)
         self.steps = take(&cursor, n)
-        self.bends = take(&cursor, n)
+        self.second_differences = take(&cursor, n)
         self.point = take(&cursor, n)
         memset(self.relative_steps, 0, n * sizeof(double))
 
@@ -53,7 +54,7 @@ cdef class Jacobian:
         self.roughness = 0
         memset(self.special_steps, 0, self.n * sizeof(double))
 
-    cdef int evaluate(self) except -1 nogil:
+    cdef bint evaluate(self) except -1 nogil:
         cdef Py_ssize_t j, m = self.m
         self.evaluations += 1
         if not self.supplied:
@@ -69,9 +70,9 @@ cdef class Jacobian:
                 # As for sqrt(x) at 0, where a difference still shows the way.
                 return self.differentiate()
         self.estimate_noise()
-        return 1
+        return True
 
-    cdef int differentiate(self) except -1 nogil:
+    cdef bint differentiate(self) except -1 nogil:
         cdef Py_ssize_t j, m = self.m
         cdef const double* x = self.problem.x
         cdef double unit = sqrt(self.precision())
@@ -89,7 +90,7 @@ cdef class Jacobian:
             elif (self.central or self.special_steps[j]
                   or fabs(x[j]) <= NEAR_ZERO * self.problem.reach[j]):
                 self.start_column(j, &found, column)
-                self.steps[j], self.bends[j] = found.step, found.second
+                self.steps[j], self.second_differences[j] = found.step, found.second
                 self.norms[j] = found.first / found.step
             else:
                 self.forward(j, unit)
@@ -98,7 +99,7 @@ cdef class Jacobian:
             if self.problem.lower[j] == self.problem.upper[j]:
                 continue
             column = self.matrix + j * m
-            found = Sample(self.steps[j], self.norms[j] * self.steps[j], self.bends[j])
+            found = Sample(self.steps[j], self.norms[j] * self.steps[j], self.second_differences[j])
             if found.second < 0:
                 if self.noise < found.first * (1 if self.relative_steps[j] else SLACK * unit):
                     self.errors[j] = self.noise / found.first + unit
@@ -111,22 +112,22 @@ cdef class Jacobian:
                 self.start_column(j, &found, column)
                 self.refine(j, &found, column)
             if not isfinite(found.first / found.step):
-                return 0
+                return False
             if found.first <= self.noise:
                 memset(column, 0, m * sizeof(double))
                 self.norms[j] = self.errors[j] = 0
             else:
                 self.norms[j] = found.first / found.step
                 self.errors[j] = self.noise / found.first + cbrt(unit) ** 4
-        return 1
+        return True
 
     cdef double precision(self) noexcept nogil:
         return max(self.problem.residuals.epsilon, self.roughness)
 
     cdef void estimate_noise(self) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double term, largest_term = 0, data = self.problem.data_size()
-        cdef double size = self.problem.size
+        cdef double term, largest_term = 0, data = self.problem.data_norm()
+        cdef double size = self.problem.residual_norm
         if self.problem.loss is not None:
             size = norm(self.m, self.problem.r)
         for j in range(self.n):
@@ -163,7 +164,7 @@ cdef class Jacobian:
         cdef double h = max(self.relative_steps[j] or unit, 4 * DBL_EPSILON) * fabs(x)
         cdef double* column = self.matrix + j * self.m
         h = (x + (h if x + h <= self.problem.upper[j] else -h)) - x
-        self.steps[j], self.bends[j], self.norms[j] = fabs(h), -1, NAN
+        self.steps[j], self.second_differences[j], self.norms[j] = fabs(h), -1, NAN
         if self.problem.lower[j] <= x + h <= self.problem.upper[j] and fabs(h) > DBL_MIN:
             self.point[j] = x + h
             self.problem.samples += 1
@@ -217,19 +218,21 @@ cdef class Jacobian:
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil:
         """Look for a step at which neither rounding nor curvature spoils the column."""
         cdef double size = fabs(self.problem.x[j]), unit = cbrt(self.precision())
-        cdef double error, least_error = self.error_of(best), h, bend, previous
+        cdef double error, least_error = self.error_of(best), h, second, previous
         # A parameter may have the size of 1 or of the data, whatever its present value.
         cdef double longest = max(0.1 * max(size, self.problem.reach[j], 1), unit * self.magnitude)
         cdef double shortest = 16 * DBL_EPSILON * size
         cdef Sample last = best[0]
         cdef double silent_step = 0
+        cdef bint too_long
         if self.relative_steps[j] and size:
             return 0
         for _ in range(10):
             if least_error <= SLACK * unit * unit:
                 break
-            bend = last.second - 4 * self.noise
-            if not isfinite(last.first + bend) or bend > max(0.1 * last.first, 100 * self.noise):
+            second = last.second - 4 * self.noise
+            too_long = second > max(0.1 * last.first, 100 * self.noise)
+            if too_long or not isfinite(last.first + second):
                 h = 1e-3 * last.step
                 longest = 0.1 * last.step
             elif last.first <= self.noise:
@@ -237,8 +240,8 @@ cdef class Jacobian:
                 shortest, silent_step = 10 * last.step, last.step
             else:
                 h = last.step * self.noise / (last.first * unit * unit)
-                if bend > 0:
-                    h = min(h, last.step * cbrt(self.noise / bend * last.first / bend))
+                if second > 0:
+                    h = min(h, last.step * cbrt(self.noise / second * last.first / second))
                 else:
                     h = min(h, 1e3 * last.step)
             h = clip(h, shortest, longest)
@@ -272,7 +275,7 @@ cdef class Jacobian:
             self.special_steps[j] = best.step
         return 0
 
-    cdef int measure_noise(self) except -1 nogil:
+    cdef bint measure_noise(self) except -1 nogil:
         # At these steps the fourth difference of a smooth function vanishes, and that of noise is
         # sqrt(70) times the noise (More and Wild, "Estimating computational noise", 2011).
         cdef Py_ssize_t j, k
@@ -289,13 +292,13 @@ cdef class Jacobian:
             add_scaled(self.m, self.far, 6 if k == 2 else 1 if k == 4 else -4, self.near, self.far)
         measured = norm(self.m, self.far) / sqrt(70)
         if not 4 * self.noise < measured < ROUGHEST * self.magnitude:
-            return 0
+            return False
         self.roughness = 2 * measured / self.magnitude
         self.estimate_noise()
         memset(self.special_steps, 0, self.n * sizeof(double))
-        return 1
+        return True
 
-    cdef int passes_spot_check(self) except -1 nogil:
+    cdef bint passes_spot_check(self) except -1 nogil:
         cdef Py_ssize_t j
         cdef const double* x = self.problem.x
         cdef double h, expected = 0, unit = 10 * sqrt(self.precision())
@@ -311,7 +314,7 @@ cdef class Jacobian:
             add_scaled(self.m, self.near, -h, self.matrix + j * self.m, self.near)
         return norm(self.m, self.near) <= 1e-5 * expected + 4 * self.noise
 
-    cdef int find_wrong_column(self, Stop* stop) except -1 nogil:
+    cdef Reason find_wrong_column(self, Stop* stop) except -1 nogil:
         cdef Py_ssize_t j, m = self.m
         cdef const double* supplied
         cdef double* column = self.problem.trial_r
@@ -332,4 +335,4 @@ cdef class Jacobian:
                 stop.index = j
                 return stop_with(stop, WRONG_GRADIENT, dot(m, supplied, self.problem.r),
                                  dot(m, column, self.problem.r))
-        return 0
+        return RUNNING

@@ -26,9 +26,9 @@ cdef class LinearModel:
     # The noise of the residuals, as a share of their size.
     cdef double noise_share
 
-    # `caution` is the least curvature of a robust loss, as a share of that of reweighted squares.
-    cdef int build(self, double caution) except -1 nogil
-    cdef int weigh(self, double caution) except -1 nogil
+    # The least curvature of a robust loss is a share of that of reweighted squares.
+    cdef int build(self, double least_curvature) except -1 nogil
+    cdef int weigh(self, double least_curvature) except -1 nogil
     cdef void load_rows(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil
     # out = R u
     cdef void apply(self, const double* u, double* out) noexcept nogil

@@ -8,11 +8,11 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport FEW, absorb_rows, load_column, padded, scratch_size
+from _cdescent.common.arrays cimport new_array
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem, take
-from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.linalg.factors cimport FEW, absorb_rows, load_column, padded, scratch_size
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 
 
 cdef inline double reciprocal(double value) noexcept nogil:
@@ -41,13 +41,13 @@ cdef class LinearModel:
         self.residual_weights = take(&cursor, weighted)
         self.scratch = cursor
 
-    cdef int build(self, double caution) except -1 nogil:
+    cdef int build(self, double least_curvature) except -1 nogil:
         cdef Py_ssize_t j, rows, first = 0, n = self.n, m = self.problem.m
         cdef double length
         cdef double* column
-        self.noise_share = self.jacobian.noise * reciprocal(self.problem.size)
+        self.noise_share = self.jacobian.noise * reciprocal(self.problem.residual_norm)
         if self.problem.loss is not None:
-            self.weigh(caution)
+            self.weigh(least_curvature)
         memset(self.triangle, 0, (n + 1) * (n + 1) * sizeof(double))
         while first < m:
             if first:
@@ -63,23 +63,24 @@ cdef class LinearModel:
                 length = norm(j + 1, column)
                 scale(j + 1, reciprocal(length), column, column)
                 self.norms[j] *= length
-            self.units[j] = (self.problem.size or 1) * reciprocal(self.norms[j])
+            self.units[j] = (self.problem.residual_norm or 1) * reciprocal(self.norms[j])
             self.cosines[j] = dot(j + 1, column, self.triangle + n * (n + 1))
         return 0
 
-    cdef int weigh(self, double caution) except -1 nogil:
+    cdef int weigh(self, double least_curvature) except -1 nogil:
         # Triggs and others, "Bundle adjustment: a modern synthesis" (2000), section 4.3.
         cdef Py_ssize_t i
         cdef double* slope = self.residual_weights
         cdef double* rows = self.row_weights
-        cdef double pull = 0
+        cdef double least, pull = 0
         self.problem.loss.derivatives(self.problem.m, self.problem.r, slope, rows)
         # An outlier's rounding error grows with it, but its pull on the cost does not.
         for i in range(self.problem.m):
-            pull += (slope[i] * self.problem.r[i] * reciprocal(self.problem.size)) ** 2
+            pull += (slope[i] * self.problem.r[i] * reciprocal(self.problem.residual_norm)) ** 2
         self.noise_share *= min(sqrt(pull), 1)
         for i in range(self.problem.m):
-            rows[i] = sqrt(max(rows[i], caution * slope[i] if caution else DBL_EPSILON, 1e-300))
+            least = least_curvature * slope[i] if least_curvature else DBL_EPSILON
+            rows[i] = sqrt(max(rows[i], least, 1e-300))
             slope[i] /= rows[i]
         return 0
 
@@ -93,7 +94,8 @@ cdef class LinearModel:
                 load_column(rows, reciprocal(self.jacobian.norms[j]),
                             self.jacobian.matrix + j * self.problem.m + first, column)
             else:
-                load_column(rows, reciprocal(self.problem.size), self.problem.r + first, column)
+                load_column(rows, reciprocal(self.problem.residual_norm), self.problem.r + first,
+                            column)
             if self.problem.loss is not None:
                 weights = (self.row_weights if j < n else self.residual_weights) + first
                 for i in range(rows):
@@ -116,7 +118,7 @@ cdef class LinearModel:
         for j in range(self.n):
             add_scaled(m, error, self.problem.x[j] - self.problem.trial_x[j],
                        self.jacobian.matrix + j * m, error)
-        scale(m, 1 / self.problem.size, error, error)
+        scale(m, 1 / self.problem.residual_norm, error, error)
         if self.problem.loss is not None:
             for i in range(m):
                 error[i] *= self.row_weights[i] * self.row_weights[i]
@@ -126,7 +128,7 @@ cdef class LinearModel:
     cdef void gradient(self, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.n):
-            out[j] = self.cosines[j] * self.norms[j] * self.problem.size
+            out[j] = self.cosines[j] * self.norms[j] * self.problem.residual_norm
 
     cdef double cost_noise(self) noexcept nogil:
         return 2 * self.noise_share + 4 * DBL_EPSILON

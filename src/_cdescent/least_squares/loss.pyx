@@ -2,8 +2,8 @@
 cimport cython
 from libc.math cimport atan, fabs, hypot, log, log1p, sqrt
 
-from _cdescent.arrays cimport copy_to_array
-from _cdescent.callbacks cimport read_matrix
+from _cdescent.common.arrays cimport copy_to_array
+from _cdescent.common.callbacks cimport read_matrix
 
 import numpy as np
 
@@ -21,7 +21,7 @@ NAMES = ("huber", "soft_l1", "cauchy", "arctan")
 cdef class Loss:
     """Immutable, so solves may share one."""
 
-    cdef int size(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
+    cdef int residual_norm(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -43,7 +43,7 @@ cdef class NamedLoss(Loss):
         self.kind = NAMES.index(name)
         self.scale = scale
 
-    cdef int size(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
+    cdef int residual_norm(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
         cdef Py_ssize_t i
         cdef double t, total = 0
         for i in range(m):
@@ -100,7 +100,7 @@ cdef class PythonLoss(Loss):
         read_matrix(self.function(z), 3, m, &rho[0, 0], "loss")
         return rho
 
-    cdef int size(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
+    cdef int residual_norm(self, Py_ssize_t m, const double* r, double* out) except -1 nogil:
         cdef double total
         with gil:
             total = np.sum(self.table(m, r)[0])

@@ -2,6 +2,8 @@ from _cdescent.least_squares.linear_model cimport LinearModel
 
 
 cdef enum Finding:
+    # The function raised an exception.
+    FAILED = -1
     # The problem's candidate is a better point.
     BETTER = 1
     # None is better, and the cost rises: smoothly, with a corner, at once, or to infinity.
@@ -12,8 +14,8 @@ cdef enum Finding:
     # No parameter has any effect.
     FLAT
 
-# Each returns a Finding. A gain counts only above `least_gain`.
+# A gain counts only above `least_gain`.
 # Goes downhill along parameter j.
-cdef int probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except -1 nogil
+cdef Finding probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except FAILED nogil
 # Tries other magnitudes for the parameters that have next to no effect: BETTER, SMOOTH or FLAT.
-cdef int probe_plateau(LinearModel model, double least_gain) except -1 nogil
+cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED nogil

@@ -17,7 +17,7 @@ cdef double gain_at(Problem problem, Py_ssize_t j, double value) except? -1 nogi
     return problem.trial_gain()
 
 
-cdef int probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except -1 nogil:
+cdef Finding probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except FAILED nogil:
     cdef double x = model.problem.x[j], slope = fabs(model.cosines[j])
     cdef double unit = copysign(model.units[j], -model.cosines[j])
     cdef double room = ((model.problem.upper[j] if unit > 0 else model.problem.lower[j]) - x) / unit
@@ -56,7 +56,7 @@ cdef double candidate(Problem problem, Py_ssize_t j, int k) noexcept nogil:
     return ldexp(x, -2 * k if k <= SMALLER else 2 * (k - SMALLER))
 
 
-cdef int probe_plateau(LinearModel model, double least_gain) except -1 nogil:
+cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED nogil:
     cdef Py_ssize_t j, best_j = -1
     cdef int k, rises
     cdef double effect, value, gain, best_gain = least_gain, best_value = 0

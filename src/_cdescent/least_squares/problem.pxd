@@ -1,8 +1,8 @@
 cimport cython
 
+from _cdescent.common.monitor cimport Monitor
 from _cdescent.least_squares.loss cimport Loss
-from _cdescent.least_squares.residuals cimport Residuals
-from _cdescent.monitor cimport Monitor
+from _cdescent.objectives.residuals cimport Residuals
 
 
 cdef inline double* take(double** cursor, Py_ssize_t count) noexcept nogil:
@@ -31,11 +31,11 @@ cdef class Problem:
     # that neither overflows nor underflows.
     cdef double* x
     cdef double* r
-    cdef double size
-    # The same for a candidate; its size is infinite if anything there is not finite.
+    cdef double residual_norm
+    # The same for a candidate; its norm is infinite if anything there is not finite.
     cdef double* trial_x
     cdef double* trial_r
-    cdef double trial_size
+    cdef double trial_norm
     # The largest magnitude that each parameter has had.
     cdef double* reach
     # Evaluations of candidates, and evaluations for differences.
@@ -44,7 +44,8 @@ cdef class Problem:
     cdef int begin(self, const double* x0) except -1 nogil
     cdef bint leave_bounds(self) noexcept nogil
     cdef int evaluate_trial(self) except -1 nogil
+    cdef double cost(self) noexcept nogil
     cdef double trial_gain(self) noexcept nogil
     cdef void accept(self) noexcept nogil
-    cdef double data_size(self) noexcept nogil
+    cdef double data_norm(self) noexcept nogil
     cdef Py_ssize_t observations(self) noexcept nogil

@@ -3,12 +3,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memmove
 
-from _cdescent.arrays cimport new_array
+from _cdescent.common.arrays cimport new_array
+from _cdescent.common.monitor cimport Monitor
 from _cdescent.least_squares.loss cimport Loss
-from _cdescent.least_squares.misfit cimport Misfit
-from _cdescent.least_squares.residuals cimport Residuals
-from _cdescent.monitor cimport Monitor
-from _cdescent.simd.vectors cimport all_finite, norm
+from _cdescent.linalg.simd.vectors cimport all_finite, norm
+from _cdescent.objectives.misfit cimport Misfit
+from _cdescent.objectives.residuals cimport Residuals
 
 
 @cython.final
@@ -39,7 +39,7 @@ cdef class Problem:
         for j in range(self.n):
             self.reach[j] = 0
         self.evaluate_trial()
-        if self.trial_size == INFINITY and self.leave_bounds():
+        if self.trial_norm == INFINITY and self.leave_bounds():
             self.evaluate_trial()
         self.accept()
         return 0
@@ -60,29 +60,33 @@ cdef class Problem:
     cdef int evaluate_trial(self) except -1 nogil:
         self.trials += 1
         self.residuals.values(self.trial_x, self.trial_r)
-        self.trial_size = norm(self.m, self.trial_r)
-        if self.loss is not None and isfinite(self.trial_size):
-            self.loss.size(self.m, self.trial_r, &self.trial_size)
-        if not isfinite(self.trial_size) or not all_finite(self.n, self.trial_x):
-            self.trial_size = INFINITY
+        self.trial_norm = norm(self.m, self.trial_r)
+        if self.loss is not None and isfinite(self.trial_norm):
+            self.loss.residual_norm(self.m, self.trial_r, &self.trial_norm)
+        if not isfinite(self.trial_norm) or not all_finite(self.n, self.trial_x):
+            self.trial_norm = INFINITY
         return 0
+
+    cdef double cost(self) noexcept nogil:
+        return 0.5 * self.residual_norm ** 2
 
     cdef double trial_gain(self) noexcept nogil:
         """The share of the cost that the candidate removes."""
-        return (self.size - self.trial_size) / self.size * (1 + self.trial_size / self.size)
+        cdef double before = self.residual_norm, after = self.trial_norm
+        return (before - after) / before * (1 + after / before)
 
     cdef void accept(self) noexcept nogil:
         """Exchange the point and the candidate; a second call undoes the first."""
         cdef Py_ssize_t j
         self.x, self.trial_x = self.trial_x, self.x
         self.r, self.trial_r = self.trial_r, self.r
-        self.size, self.trial_size = self.trial_size, self.size
+        self.residual_norm, self.trial_norm = self.trial_norm, self.residual_norm
         for j in range(self.n):
             self.reach[j] = max(self.reach[j], fabs(self.x[j]))
 
-    cdef double data_size(self) noexcept nogil:
+    cdef double data_norm(self) noexcept nogil:
         """The norm of what was subtracted to make the residuals, or zero if that is unknown."""
-        return (<Misfit>self.residuals).data_size if self.has_data else 0
+        return (<Misfit>self.residuals).data_norm if self.has_data else 0
 
     cdef Py_ssize_t observations(self) noexcept nogil:
         return (<Misfit>self.residuals).observations if self.has_data else self.m

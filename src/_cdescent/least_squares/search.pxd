@@ -1,13 +1,13 @@
+from _cdescent.common.stop cimport Reason, Stop
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.problem cimport Problem
 from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.least_squares.trust_region cimport TrustRegion
-from _cdescent.stop cimport Stop
 
 
 cdef class Search:
-    # The answer is problem.x, problem.r and problem.size, the root of twice the cost.
+    # The answer is problem.x, problem.r and problem.residual_norm, the root of twice the cost.
     cdef Problem problem
     cdef Stop stop
     cdef readonly Py_ssize_t nit
@@ -23,26 +23,26 @@ cdef class Search:
     cdef bint linearized
     # Whether the errors of the Jacobian leave x within xtol, or cannot be made smaller.
     cdef bint accurate
-    cdef double caution, first_size, step_length
+    cdef double least_curvature, start_norm, step_length
     # The undamped step: relative to x, and the change in the residuals now and one step ago.
-    cdef double relative_step, pull, last_pull
+    cdef double relative_step, change, last_change
     # Iterations in a row within xtol, within ftol, and with a gain that rounding hides.
-    cdef Py_ssize_t small_steps, small_gains, blind_steps
-    # What verdict.pyx has tried.
+    cdef Py_ssize_t small_steps, small_gains, hidden_gains
+    # What termination.pyx has tried.
     cdef Py_ssize_t noise_checks
-    cdef double stall_size
+    cdef double stall_norm
     cdef bint blocking
 
-    # Returns 1, with a stop, if the start is not finite.
-    cdef int begin(self, const double* x0, bint central) except -1 nogil
-    # Returns 0 if the Jacobian is not finite.
-    cdef int linearize(self, bint keep_jacobian) except -1 nogil
-    # Records a stop if so. To be asked once for each linearization.
-    cdef bint converged(self) noexcept nogil
+    # Stops if the start is not finite.
+    cdef Reason begin(self, const double* x0, bint central) except -1 nogil
+    # False if the Jacobian is not finite.
+    cdef bint linearize(self, bint keep_jacobian) except -1 nogil
+    # To be made once for each linearization.
+    cdef Reason test_convergence(self) noexcept nogil
     # Whether that many more steps are likely to be enough.
     cdef bint converges_within(self, int steps) noexcept nogil
-    # Takes one step. Returns 0 if none could be found, or with a stop.
-    cdef int advance(self) except -1 nogil
+    # Takes one step. False if none could be found, or with a stop.
+    cdef bint advance(self) except -1 nogil
     # Accepts the problem's candidate as an iteration.
     cdef void move(self) noexcept nogil
     cdef Py_ssize_t evaluations_left(self) noexcept nogil

@@ -6,19 +6,13 @@ taken says only how far the trust region allowed.
 from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memset
 
-from _cdescent.least_squares.problem cimport clip
-from _cdescent.simd.vectors cimport add_scaled, all_finite, norm
-from _cdescent.stop cimport (
-    EVALUATION_BUDGET,
-    ROUNDING_LIMIT,
-    RUNNING,
-    SMALL_DECREASE,
-    SMALL_GRADIENT,
-    SMALL_STEP,
-    START_NOT_FINITE,
-    Stop,
-    stop_with,
+from _cdescent.common.stop cimport (
+    EVALUATION_BUDGET, ROUNDING_LIMIT, RUNNING, SMALL_DECREASE, SMALL_GRADIENT, SMALL_STEP,
+    START_NOT_FINITE, Stop, stop_with,
 )
+from _cdescent.least_squares.problem cimport clip
+from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, norm
+
 
 # Stands in for a tolerance that the user left to the other, where both are still needed.
 cdef double USUAL_TOLERANCE = 1e-8
@@ -29,35 +23,37 @@ cdef Py_ssize_t STALE = 50
 
 
 cdef class Search:
-    cdef int begin(self, const double* x0, bint central) except -1 nogil:
+    cdef Reason begin(self, const double* x0, bint central) except -1 nogil:
         self.stop = Stop(RUNNING, 0, 0, 0)
-        self.nit = self.small_steps = self.small_gains = self.blind_steps = self.noise_checks = 0
-        self.caution, self.last_pull, self.stall_size, self.step_length = 1, 0, INFINITY, NAN
+        self.nit = self.small_steps = self.small_gains = self.hidden_gains = self.noise_checks = 0
+        self.least_curvature, self.last_change = 1, 0
+        self.stall_norm, self.step_length = INFINITY, NAN
         self.blocking = self.linearized = False
         self.jacobian.reset(central)
         self.region.reset()
         self.problem.begin(x0)
-        self.first_size = self.problem.size
-        if self.first_size < INFINITY and self.linearize(False):
-            return 0
+        self.start_norm = self.problem.residual_norm
+        if self.start_norm < INFINITY and self.linearize(False):
+            return RUNNING
         return stop_with(&self.stop, START_NOT_FINITE, norm(self.problem.m, self.problem.r), NAN)
 
-    cdef int linearize(self, bint keep_jacobian) except -1 nogil:
+    cdef bint linearize(self, bint keep_jacobian) except -1 nogil:
         cdef Py_ssize_t i, j
         cdef double size, floor = min(self.xtol, USUAL_TOLERANCE)
         self.linearized = keep_jacobian or self.jacobian.evaluate()
         if not self.linearized:
-            return 0
-        self.model.build(self.caution)
+            return False
+        self.model.build(self.least_curvature)
         # The derivatives of a user's loss may be at fault.
         self.linearized = self.problem.loss is None or all_finite(self.n, self.model.cosines)
         if not self.linearized:
-            return 0
+            return False
         self.region.prepare()
-        self.pull = self.subspace.cosine * self.problem.size
+        self.change = self.subspace.cosine * self.problem.residual_norm
         self.relative_step = 0
         self.accurate = self.jacobian.central or (
-            self.subspace.regular and self.subspace.k == self.n and self.subspace.doubt < 1e-5)
+            self.subspace.regular and self.subspace.k == self.n
+            and self.subspace.cosine_error < 1e-5)
         for i in range(self.subspace.k):
             j = self.subspace.free[i]
             size = max(fabs(self.problem.x[j]), floor * self.problem.reach[j], 1e-300)
@@ -66,17 +62,17 @@ cdef class Search:
             if self.accurate and not self.jacobian.central:
                 self.accurate = (self.subspace.bias(i) * self.model.units[j] <= floor * size
                                  and not self.jacobian.relative_steps[j])
-        return 1
+        return True
 
-    cdef bint converged(self) noexcept nogil:
+    cdef Reason test_convergence(self) noexcept nogil:
         cdef double cosine = self.subspace.cosine, gain = cosine * cosine
         cdef double xtol = self.xtol if self.xtol < INFINITY else USUAL_TOLERANCE
         cdef double ftol = self.ftol if self.ftol < INFINITY else USUAL_TOLERANCE
-        cdef double rate = min(self.pull / self.last_pull, 0.9) if self.last_pull else 0
+        cdef double rate = min(self.change / self.last_change, 0.9) if self.last_change else 0
         cdef bint within = gain <= self.ftol and self.relative_step <= self.xtol
         self.small_steps = self.small_steps + 1 if self.relative_step <= xtol else 0
         self.small_gains = self.small_gains + 1 if gain <= ftol else 0
-        self.blind_steps = self.blind_steps + 1 if gain <= self.model.cost_noise() else 0
+        self.hidden_gains = self.hidden_gains + 1 if gain <= self.model.cost_noise() else 0
         # Under slow convergence, the steps still to come add up to several times this one.
         if cosine <= self.gtol * (1 - rate):
             return stop_with(&self.stop, SMALL_GRADIENT, cosine, self.gtol)
@@ -88,15 +84,15 @@ cdef class Search:
         # At a multiple root they never reach their noise, and only shrink at a steady rate.
         if (self.small_steps and cosine <= self.model.noise_share) or (
             self.small_steps > 2 and rate > 0.01
-            and self.problem.size <= ftol * (self.problem.data_size() or self.first_size)
+            and self.problem.residual_norm <= ftol * (self.problem.data_norm() or self.start_norm)
         ):
             return stop_with(&self.stop, SMALL_STEP, self.relative_step, xtol)
-        if self.blind_steps > 1 and self.pull > 0.9 * self.last_pull:
+        if self.hidden_gains > 1 and self.change > 0.9 * self.last_change:
             return stop_with(&self.stop, ROUNDING_LIMIT, gain, self.model.cost_noise())
-        return False
+        return RUNNING
 
     cdef bint converges_within(self, int steps) noexcept nogil:
-        cdef double rate = clip(self.pull / self.last_pull, 1e-3, 1) if self.last_pull else 1
+        cdef double rate = clip(self.change / self.last_change, 1e-3, 1) if self.last_change else 1
         # What is left after a step is the sum of a geometric series.
         cdef double shrinkage = clip(rate / (1 - rate), 0.01, 1) if rate < 1 else 1
         for _ in range(1, steps):
@@ -105,32 +101,34 @@ cdef class Search:
         return cosine <= self.gtol or (
             cosine * cosine <= self.ftol and self.relative_step * shrinkage <= self.xtol)
 
-    cdef int advance(self) except -1 nogil:
+    cdef bint advance(self) except -1 nogil:
         cdef double predicted, gain, noise = self.model.cost_noise()
         cdef double promised = self.subspace.cosine ** 2
         # Forward differences are dropped early; they are the likeliest cause of a refusal.
         cdef double least = noise if self.jacobian.central else max(noise, 1e-10)
         cdef bint first = True
-        self.last_pull = self.pull
+        self.last_change = self.change
         # Each refusal at least halves the radius.
         for _ in range(500):
             if self.evaluations_left() <= 0:
-                return not stop_with(&self.stop, EVALUATION_BUDGET, promised, self.budget)
+                stop_with(&self.stop, EVALUATION_BUDGET, promised, self.budget)
+                return False
             predicted = self.region.propose()
             if not predicted > 0 and self.region.any_pinned and self.region.length:
                 self.region.adapt(predicted, 0)
                 continue
-            if not self.blind_steps and not predicted > (0 if first else least):
-                return 0
+            if not self.hidden_gains and not predicted > (0 if first else least):
+                return False
             first = False
             self.problem.evaluate_trial()
             gain = self.problem.trial_gain()
-            if self.blind_steps:
+            if self.hidden_gains:
                 # The cost can no longer show a gain, but the model still points the way.
                 if gain < -noise or gain == -INFINITY:
                     if self.region.extrapolated:
                         continue
-                    return not stop_with(&self.stop, ROUNDING_LIMIT, promised, noise)
+                    stop_with(&self.stop, ROUNDING_LIMIT, promised, noise)
+                    return False
                 gain = predicted
             elif self.region.extrapolated:
                 if not gain > 0.1 * predicted:
@@ -140,15 +138,16 @@ cdef class Search:
                 self.region.improve(predicted, self.evaluations_left())
                 gain = self.problem.trial_gain()
             self.region.adapt(predicted, gain)
-            if gain > 1e-4 * predicted or self.blind_steps:
-                self.caution = clip(self.caution * (0.2 if gain > 0.75 * predicted else 5), 1e-3, 1)
+            if gain > 1e-4 * predicted or self.hidden_gains:
+                self.least_curvature = clip(
+                    self.least_curvature * (0.2 if gain > 0.75 * predicted else 5), 1e-3, 1)
                 self.region.remember()
                 self.move()
-                return 1
+                return True
             if gain == -INFINITY:
                 memset(self.region.crossings, 0, self.n * sizeof(double))
             self.problem.monitor.poll()
-        return 0
+        return False
 
     cdef void move(self) noexcept nogil:
         self.problem.accept()

@@ -1,11 +1,12 @@
-from typing import Any
+from typing import Any, final
 
 from numpy.typing import NDArray
 
+from _cdescent.common.monitor import Monitor
 from _cdescent.least_squares.loss import Loss
-from _cdescent.least_squares.residuals import Residuals
-from _cdescent.monitor import Monitor
+from _cdescent.objectives.residuals import Residuals
 
+@final
 class Solver:
     nit: int
     needs_gil: bool

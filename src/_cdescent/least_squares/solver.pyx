@@ -3,19 +3,21 @@ cimport cython
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memcpy
 
-from _cdescent.arrays cimport copy_to_array, new_array, require_memory
+from _cdescent.common.arrays cimport copy_to_array, new_array, require_memory
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.stop cimport (
+    CALLBACK, NOT_FINITE, ROUNDING_LIMIT, RUNNING, stop_tuple, stop_with,
+)
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.loss cimport Loss
 from _cdescent.least_squares.problem cimport Problem
-from _cdescent.least_squares.residuals cimport Residuals
 from _cdescent.least_squares.search cimport Search
 from _cdescent.least_squares.subspace cimport Subspace
+from _cdescent.least_squares.termination cimport confirm, diagnose
 from _cdescent.least_squares.trust_region cimport TrustRegion
-from _cdescent.least_squares.verdict cimport confirm, diagnose
-from _cdescent.monitor cimport Monitor
-from _cdescent.simd.vectors cimport largest_magnitude, norm
-from _cdescent.stop cimport CALLBACK, NOT_FINITE, ROUNDING_LIMIT, RUNNING, stop_tuple, stop_with
+from _cdescent.linalg.simd.vectors cimport largest_magnitude, norm
+from _cdescent.objectives.residuals cimport Residuals
 
 import numpy as np
 
@@ -60,7 +62,7 @@ cdef class Solver(Search):
         cdef bint keep_jacobian
         if self.begin(x0, self.central):
             return 0
-        self.problem.monitor.start(self.problem.x, 0.5 * self.problem.size ** 2,
+        self.problem.monitor.start(self.problem.x, self.problem.cost(),
                                    self.gradient_norm())
         while self.stop.reason == RUNNING:
             nit = self.nit
@@ -68,26 +70,26 @@ cdef class Solver(Search):
             if self.stop.reason != RUNNING:
                 break
             if not self.linearize(keep_jacobian):
-                stop_with(&self.stop, NOT_FINITE, self.problem.size, 0)
+                stop_with(&self.stop, NOT_FINITE, self.problem.residual_norm, 0)
             elif self.nit > nit and self.nit >= self.problem.monitor.next_visit:
                 if self.problem.monitor.visit(self.nit, self.problem.x,
-                                              0.5 * self.problem.size ** 2, self.gradient_norm(),
+                                              self.problem.cost(), self.gradient_norm(),
                                               self.step_length):
                     stop_with(&self.stop, CALLBACK, 0, 0)
-        return self.problem.monitor.finish(self.nit, self.problem.x, 0.5 * self.problem.size ** 2,
+        return self.problem.monitor.finish(self.nit, self.problem.x, self.problem.cost(),
                                            self.gradient_norm(), self.step_length)
 
     cdef bint iterate(self) except -1 nogil:
         """One step or one remedy. Returns whether the Jacobian still serves."""
         cdef bint nearly
-        if self.converged():
+        if self.test_convergence():
             confirm(self)
             return False
         if self.accurate:
             # Differences would not change over a last, tiny step.
             nearly = not self.jacobian.supplied and self.converges_within(1)
         else:
-            nearly = self.converges_within(2) or self.subspace.cosine < self.subspace.doubt
+            nearly = self.converges_within(2) or self.subspace.cosine < self.subspace.cosine_error
         if self.advance():
             if self.accurate:
                 return nearly and self.region.plain
@@ -133,7 +135,7 @@ cdef class Solver(Search):
         self.select_all()
         freedom = self.problem.observations() - self.subspace.rank
         if not absolute_sigma:
-            spread = self.problem.size / sqrt(freedom) if freedom > 0 else INFINITY
+            spread = self.problem.residual_norm / sqrt(freedom) if freedom > 0 else INFINITY
         self.subspace.covariance(spread, out)
         for j in range(n):
             if self.subspace.held[j] and self.problem.lower[j] != self.problem.upper[j]:
@@ -178,7 +180,7 @@ cdef class Solver(Search):
     def details(self):
         """(cost, Jacobian, gradient, optimality, active bounds, undetermined directions)."""
         cdef Py_ssize_t j, n = self.n, m = self.problem.m
-        cdef double cost = 0.5 * self.problem.size ** 2
+        cdef double cost = self.problem.cost()
         cdef double[::1] out
         active = copy_to_array(n, self.region.active).astype(int)
         if not self.linearized:

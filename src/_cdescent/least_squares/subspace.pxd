@@ -23,7 +23,7 @@ cdef class Subspace:
     cdef double* newton
     cdef double cosine
     # How much of `cosine` the errors of the Jacobian could account for.
-    cdef double doubt
+    cdef double cosine_error
     # Of the last solve().
     cdef double damping
 

@@ -3,17 +3,12 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
-from _cdescent.arrays cimport new_array
-from _cdescent.least_squares.factors cimport (
-    absorb_rows,
-    invert_triangle,
-    pad,
-    padded,
-    singular_values,
-)
+from _cdescent.common.arrays cimport new_array
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.problem cimport take
-from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.linalg.factors cimport absorb_rows, invert_triangle, pad, padded, singular_values
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+
 
 # The errors of the Jacobian are estimates, so they are taken this many times over.
 cdef double MARGIN = 4
@@ -55,7 +50,7 @@ cdef class Subspace:
         cdef const double* whole = self.model.triangle
         cdef double* block = self.model.block
         cdef double* q = NULL
-        cdef double doubt = 0
+        cdef double squared_error = 0
         for j in range(n):
             if not self.held[j]:
                 self.free[k] = j
@@ -76,28 +71,28 @@ cdef class Subspace:
         q = self.triangle + k * (k + 1)
         invert_triangle(k, self.triangle, self.inverse)
         for i in range(k):
-            doubt += self.error(i) ** 2 * dot(k, self.inverse + i * k, self.inverse + i * k)
+            squared_error += self.error(i) ** 2 * dot(k, self.inverse + i * k, self.inverse + i * k)
             self.newton[i] = -dot(k, self.inverse + i * k, q)
         self.decomposition = NO_DECOMPOSITION
-        self.regular = doubt < 1
+        self.regular = squared_error < 1
         if self.regular:
-            self.doubt, self.cosine = sqrt(doubt), sqrt(dot(k, q, q))
+            self.cosine_error, self.cosine = sqrt(squared_error), sqrt(dot(k, q, q))
             return
         self.decompose(UNIT_COLUMNS)
         self.combine(self.slopes, 0, self.newton)
         self.rank = 0
-        self.cosine = doubt = 0
+        self.cosine = squared_error = 0
         for i in range(k):
             if self.values[i]:
                 self.rank += 1
                 self.cosine += (self.slopes[i] / self.values[i]) ** 2
-                doubt += (self.cuts[i] / self.values[i]) ** 2
-        self.doubt, self.cosine = sqrt(doubt), sqrt(self.cosine)
+                squared_error += (self.cuts[i] / self.values[i]) ** 2
+        self.cosine_error, self.cosine = sqrt(squared_error), sqrt(self.cosine)
 
     cdef double bias(self, Py_ssize_t i) noexcept nogil:
         # Rounding errors are unrelated to the residuals, so m of them add up like sqrt(m).
         cdef const double* row = self.inverse + i * self.k
-        return self.doubt / MARGIN * sqrt(dot(self.k, row, row) / self.model.problem.m)
+        return self.cosine_error / MARGIN * sqrt(dot(self.k, row, row) / self.model.problem.m)
 
     cdef void decompose(self, Decomposition kind) noexcept nogil:
         """Null directions get the singular value zero."""

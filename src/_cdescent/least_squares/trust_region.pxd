@@ -54,8 +54,8 @@ cdef class TrustRegion:
     cdef void remember(self) noexcept nogil
 
     cdef bint extrapolate(self) noexcept nogil
-    cdef double bend(self) noexcept nogil
-    cdef int try_correction(self) except -1 nogil
+    cdef double find_correction(self) noexcept nogil
+    cdef bint try_correction(self) except -1 nogil
     cdef void rescale(self) noexcept nogil
     cdef void hold(self) noexcept nogil
     cdef bint pin_crossers(self) noexcept nogil

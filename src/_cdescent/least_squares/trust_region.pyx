@@ -7,10 +7,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from _cdescent.arrays cimport new_array
+from _cdescent.common.arrays cimport new_array
 from _cdescent.least_squares.problem cimport clip, take
 from _cdescent.least_squares.subspace cimport Subspace
-from _cdescent.simd.vectors cimport dot, norm, scale
+from _cdescent.linalg.simd.vectors cimport dot, norm, scale
+
 
 # Models are often singular on a bound, as with a zero width or amplitude. So a parameter first
 # covers only a share of the way there, and lands once several steps in a row have asked for it.
@@ -18,10 +19,10 @@ cdef double APPROACH = 0.9
 cdef double APPROACHES = 2
 # A parameter with little effect would be free to run off to a plateau. So a region as wide as the
 # residuals lets none move by more than this many times its own size.
-cdef double LEASH = 30
+cdef double LONGEST_RELATIVE_STEP = 30
 # The most corrections of one step for curvature, and their largest size beside the step's.
 cdef Py_ssize_t CORRECTIONS = 3
-cdef double MOST_BENDING = 0.5
+cdef double LARGEST_CORRECTION = 0.5
 # Steps are extrapolated once they promise less than this share of the cost.
 cdef double ENDGAME = 0.01
 
@@ -61,10 +62,10 @@ cdef class TrustRegion:
     cdef void rescale(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.model.norms
-        cdef double stiffness, largest = 0, tension = 0
+        cdef double weight, largest = 0, least_effect = 0
         if self.fresh:
             self.fresh = self.has_last = False
-            self.radius = self.problem.size
+            self.radius = self.problem.residual_norm
             memset(self.scales, 0, self.n * sizeof(double))
             if self.has_scales:
                 for j in range(self.n):
@@ -73,16 +74,16 @@ cdef class TrustRegion:
                     self.scales[j] = largest / self.user_scales[j]
         # A model that is still far smaller than the data must be able to grow at once.
         for j in range(self.n):
-            tension = max(tension, norms[j] * self.problem.reach[j])
-        tension = min(tension, self.problem.size) / LEASH
+            least_effect = max(least_effect, norms[j] * self.problem.reach[j])
+        least_effect = min(least_effect, self.problem.residual_norm) / LONGEST_RELATIVE_STEP
         for j in range(self.n):
             if not self.has_scales:
                 self.scales[j] = max(self.scales[j], norms[j])
-            stiffness = self.scales[j]
+            weight = self.scales[j]
             if self.problem.reach[j] and not self.has_scales:
-                stiffness = max(stiffness, tension / self.problem.reach[j])
+                weight = max(weight, least_effect / self.problem.reach[j])
             if self.model.units[j]:
-                self.subspace.metric[j] = clip(stiffness / norms[j], 1e-50, 1e50)
+                self.subspace.metric[j] = clip(weight / norms[j], 1e-50, 1e50)
 
     cdef void prepare(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -140,17 +141,17 @@ cdef class TrustRegion:
         cdef double predicted
         if self.any_pinned:
             self.hold()
-        self.subspace.solve(self.radius / self.problem.size)
+        self.subspace.solve(self.radius / self.problem.residual_norm)
         while self.pin_crossers():
             self.any_pinned = True
             self.subspace.select()
-            self.subspace.solve(self.radius / self.problem.size)
+            self.subspace.solve(self.radius / self.problem.residual_norm)
         for j in range(self.n):
             self.correction[j] = self.subspace.step[j]
             self.undamped[j] = self.subspace.step[j] * self.model.units[j]
             if self.correction[j]:
                 self.correction[j] *= self.subspace.metric[j]
-        self.length = norm(self.n, self.correction) * self.problem.size
+        self.length = norm(self.n, self.correction) * self.problem.residual_norm
         predicted = self.model.gain(self.subspace.step)
         self.plain = not (self.subspace.damping or self.any_pinned)
         self.extrapolated = (self.has_last and self.plain and predicted < ENDGAME
@@ -182,7 +183,7 @@ cdef class TrustRegion:
         memcpy(self.problem.trial_x, self.other_x, n * sizeof(double))
         return True
 
-    cdef double bend(self) noexcept nogil:
+    cdef double find_correction(self) noexcept nogil:
         """Find the correction for the candidate's curvature. Returns its share of the step."""
         cdef Py_ssize_t j
         cdef double squares = 0
@@ -191,21 +192,23 @@ cdef class TrustRegion:
         for j in range(self.n):
             if self.correction[j]:
                 squares += (self.correction[j] * self.subspace.metric[j]) ** 2
-        return sqrt(squares) * self.problem.size / self.length
+        return sqrt(squares) * self.problem.residual_norm / self.length
 
     cdef int improve(self, double predicted, Py_ssize_t evaluations) except -1 nogil:
         # Geodesic acceleration (Transtrum and Sethna, 2012), with the second derivative taken
         # from the candidate itself, so that a good step costs nothing more.
         cdef Py_ssize_t attempt
-        cdef double bending, shortfall, ratio = self.problem.trial_gain() / predicted
+        cdef double correction_share, shortfall, ratio = self.problem.trial_gain() / predicted
         for attempt in range(min(evaluations, CORRECTIONS)):
-            bending = self.bend()
-            if attempt == 0 and bending < 0.01 and self.plain:
+            correction_share = self.find_correction()
+            if attempt == 0 and correction_share < 0.01 and self.plain:
                 # The path is straight, so it is large residuals that spoil the model. They change
                 # the best length of the step, which a parabola finds.
                 scale(self.n, 1 / clip(2 - ratio, 0.1, 4) - 1, self.subspace.step, self.correction)
-                return self.try_correction()
-            if not (ratio < 0.75 and 1e-6 < bending < MOST_BENDING and self.try_correction()):
+                self.try_correction()
+                break
+            if not (ratio < 0.75 and 1e-6 < correction_share < LARGEST_CORRECTION
+                    and self.try_correction()):
                 break
             shortfall = 1 - ratio
             ratio = self.problem.trial_gain() / predicted
@@ -213,10 +216,10 @@ cdef class TrustRegion:
                 break
         return 0
 
-    cdef int try_correction(self) except -1 nogil:
+    cdef bint try_correction(self) except -1 nogil:
         """Make the corrected step the candidate, if it is the better one."""
         cdef Py_ssize_t j, n = self.n, m = self.problem.m
-        cdef double kept_size = self.problem.trial_size
+        cdef double kept_norm = self.problem.trial_norm
         cdef double* x = self.problem.trial_x
         cdef double* kept_r = self.model.jacobian.far
         for j in range(n):
@@ -225,17 +228,17 @@ cdef class TrustRegion:
                 self.other_x[j] = self.problem.x[j] + self.model.units[j] * (
                     self.subspace.step[j] + self.correction[j])
                 if not self.problem.lower[j] < self.other_x[j] < self.problem.upper[j]:
-                    return 0
+                    return False
         for j in range(n):
             x[j], self.other_x[j] = self.other_x[j], x[j]
         memcpy(kept_r, self.problem.trial_r, m * sizeof(double))
         self.problem.evaluate_trial()
-        if self.problem.trial_size < kept_size:
-            return 1
+        if self.problem.trial_norm < kept_norm:
+            return True
         memcpy(x, self.other_x, n * sizeof(double))
         memcpy(self.problem.trial_r, kept_r, m * sizeof(double))
-        self.problem.trial_size = kept_size
-        return 0
+        self.problem.trial_norm = kept_norm
+        return False
 
     cdef void adapt(self, double predicted, double gain) noexcept nogil:
         cdef double slope, factor = 0.25

@@ -1,5 +1,5 @@
-from _cdescent.median.cloud cimport Cloud, Probe
+from _cdescent.median.points cimport PointSet, Probe
 
 
 # If the points lie on one line, moves the probe from their mean to their median along it.
-cdef int place_if_collinear(Cloud cloud, Probe* probe, double* scratch) except -1 nogil
+cdef int place_if_collinear(PointSet point_set, Probe* probe, double* scratch) except -1 nogil

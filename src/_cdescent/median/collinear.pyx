@@ -95,27 +95,27 @@ cdef Py_ssize_t bin_at(const Bin* bins, double* target) noexcept nogil:
     return chosen
 
 
-cdef int place_if_collinear(Cloud cloud, Probe* probe, double* scratch) except -1 nogil:
-    cdef Py_ssize_t j, left, right, axis = line_axis(&cloud.data, scratch)
+cdef int place_if_collinear(PointSet point_set, Probe* probe, double* scratch) except -1 nogil:
+    cdef Py_ssize_t j, left, right, axis = line_axis(&point_set.data, scratch)
     cdef Bin[BINS] bins
     cdef double low = -INFINITY, high = INFINITY
     # Halves that differ by no more than rounding count as a tie.
-    cdef double under_half = cloud.total_weight / 2 * (1 - cloud.rounding)
-    cdef double over_half = cloud.total_weight / 2 * (1 + cloud.rounding)
+    cdef double under_half = point_set.total_weight / 2 * (1 - point_set.rounding)
+    cdef double over_half = point_set.total_weight / 2 * (1 + point_set.rounding)
     if axis < 0:
         return 0
     # Each pass keeps one bin of a histogram, so nothing is sorted and nothing is stored.
     while True:
-        fill_bins(&cloud.data, axis, low, high, bins)
+        fill_bins(&point_set.data, axis, low, high, bins)
         left, right = bin_at(bins, &under_half), bin_at(bins, &over_half)
         if left < 0:  # another thread has changed the points
             return 0
         low, high = bins[left].least, bins[left].greatest
         if left != right or low == high:
             break
-        if cloud.data.count > CHUNK_ROWS and cloud.monitor is not None:
-            cloud.monitor.poll()
-    cloud.place_on_row(probe, bins[left].greatest_row)
-    for j in range(cloud.data.dimension):
-        probe.at[j] = (probe.at[j] + scaled(&cloud.data, bins[right].least_row, j)) / 2
-    return 1
+        if point_set.data.count > CHUNK_ROWS and point_set.monitor is not None:
+            point_set.monitor.poll()
+    point_set.place_on_row(probe, bins[left].greatest_row)
+    for j in range(point_set.data.dimension):
+        probe.at[j] = (probe.at[j] + scaled(&point_set.data, bins[right].least_row, j)) / 2
+    return 0

@@ -1,4 +1,4 @@
-from _cdescent.median.cloud cimport Cloud, Probe
+from _cdescent.median.points cimport PointSet, Probe
 
 
 cdef enum:
@@ -6,7 +6,7 @@ cdef enum:
 
 
 cdef class Curvature:
-    cdef Cloud cloud
+    cdef PointSet point_set
     cdef Py_ssize_t d, stored, newest
     cdef double[::1] room
     cdef double[PAIRS] curvatures

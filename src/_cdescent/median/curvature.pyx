@@ -7,12 +7,13 @@ among points that are nearly on a line.
 cimport cython
 from libc.math cimport INFINITY
 
-from _cdescent.arrays cimport new_array
-from _cdescent.dense cimport cholesky, cholesky_solve
+from _cdescent.common.arrays cimport new_array
+from _cdescent.linalg.dense cimport cholesky, cholesky_solve
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 from _cdescent.median.sums cimport (
     GRADIENT, NARROW, PULL, RESTING, STRONGEST, STRONGEST_ROW, coordinate,
 )
-from _cdescent.simd.vectors cimport add_scaled, dot, norm, scale
+
 
 # Curvature below this share of S is lost in the rounding of S I - M.
 cdef double FLATTEST = 1e-14
@@ -20,9 +21,9 @@ cdef double FLATTEST = 1e-14
 
 @cython.final
 cdef class Curvature:
-    def __init__(self, Cloud cloud not None):
-        self.cloud = cloud
-        self.d = cloud.data.dimension
+    def __init__(self, PointSet point_set not None):
+        self.point_set = point_set
+        self.d = point_set.data.dimension
         self.room = new_array(self.d * (self.d if self.d <= NARROW else 2 * PAIRS + 1))
 
     cdef void propose(self, const Probe* here, double* step) noexcept nogil:
@@ -49,7 +50,7 @@ cdef class Curvature:
             for j in range(d):
                 curvature -= step[j] * (2 * dot(j, outer + j * d, step)
                                         + outer[j * d + j] * step[j])
-        scale(d, here.steepness / max(curvature, FLATTEST * here.sums[PULL]), step, step)
+        scale(d, here.subgradient_norm / max(curvature, FLATTEST * here.sums[PULL]), step, step)
 
     cdef bint newton(self, const Probe* here, double* step) noexcept nogil:
         cdef Py_ssize_t j, d = self.d
@@ -88,7 +89,8 @@ cdef class Curvature:
         cdef double share = here.sums[STRONGEST] / here.sums[PULL]
         if share > 0.1:
             for j in range(d):
-                u[j] = here.at[j] - self.cloud.data.scale * coordinate(&self.cloud.data, row, j)
+                u[j] = here.at[j] - self.point_set.data.scale * coordinate(
+                    &self.point_set.data, row, j)
                 u[j] += here.shift[j]
             scale(d, 1 / norm(d, u), u, u)
             add_scaled(d, step, dot(d, u, step) * share / max(1 - share, FLATTEST), u, step)

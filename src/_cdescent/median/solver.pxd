@@ -1,15 +1,15 @@
-from _cdescent.median.cloud cimport Cloud
-from _cdescent.median.walk cimport Walk
-from _cdescent.monitor cimport Monitor
-from _cdescent.stop cimport Stop
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.stop cimport Reason, Stop
+from _cdescent.median.descent cimport Descent
+from _cdescent.median.points cimport PointSet
 
 
 cdef class MedianSolver:
-    # A reusable workspace for one thread. For each problem: cloud.load(...), then solve(x).
+    # A reusable workspace for one thread. For each problem: point_set.load(...), then solve(x).
     # Neither allocates or needs the GIL.
-    cdef Cloud cloud
+    cdef PointSet point_set
     cdef Monitor monitor
-    cdef Walk walk
+    cdef Descent descent
     cdef double tolerance
     cdef Py_ssize_t max_iterations
     cdef bint omit_missing
@@ -19,10 +19,10 @@ cdef class MedianSolver:
     cdef Py_ssize_t nit, passes
     cdef Stop stop
 
-    # Writes cloud.columns numbers to x; NaN if the stop is BAD_DATA.
+    # Writes point_set.columns numbers to x; NaN if the stop is BAD_DATA.
     cdef int solve(self, double* x) except -1 nogil
 
-    cdef int iterate(self, double* x) except -1 nogil
+    cdef Reason iterate(self, double* x) except -1 nogil
     cdef int certify(self) except -1 nogil
     cdef double in_user_units(self, double value) noexcept nogil
     cdef double gradient_norm(self) noexcept nogil

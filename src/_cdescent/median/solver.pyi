@@ -1,14 +1,15 @@
-from typing import Any
+from typing import Any, final
 
 from numpy.typing import NDArray
 
-from _cdescent.median.cloud import Cloud
-from _cdescent.monitor import Monitor
+from _cdescent.common.monitor import Monitor
+from _cdescent.median.points import PointSet
 
+@final
 class MedianSolver:
     def __init__(
         self,
-        cloud: Cloud,
+        point_set: PointSet,
         monitor: Monitor,
         tolerance: float,
         max_iterations: int,

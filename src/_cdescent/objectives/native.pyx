@@ -5,7 +5,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from _cdescent.arrays cimport new_array
+from _cdescent.common.arrays cimport new_array
 from _cdescent.objectives.native_base cimport NativeObjective
 from _cdescent.objectives.objective cimport Objective
 

@@ -30,8 +30,8 @@ cdef class Objective:
     # All n * n entries.
     cdef int hessian(self, const double* x, double* h) except -1 nogil
     cdef int hessian_product(self, const double* x, const double* v, double* out) except -1 nogil
-    # Returns 0 if there is no cheaper way to it than the two above.
-    cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil
+    # False if there is no cheaper way to it than the two above.
+    cdef bint hessian_diagonal(self, const double* x, double* out) except -1 nogil
     cdef double value_from_gradient(self, const double* x, const double* g) noexcept nogil
     # The first k with origin.f - f(origin.x + steps[k] * direction) >= margins[k] * descent, or
     # TRIALS if there is none. It sets trial.x, f and g, to the bits of value() and gradient().

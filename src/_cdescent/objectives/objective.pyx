@@ -2,7 +2,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN
 
-from _cdescent.arrays cimport new_array, require_memory
+from _cdescent.common.arrays cimport new_array, require_memory
 
 
 cdef int missing(Objective objective, const char* what) except -1 nogil:
@@ -36,8 +36,8 @@ cdef class Objective:
     cdef int hessian_product(self, const double* x, const double* v, double* out) except -1 nogil:
         return missing(self, "Hessian product")
 
-    cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil:
-        return 0
+    cdef bint hessian_diagonal(self, const double* x, double* out) except -1 nogil:
+        return False
 
     cdef double value_from_gradient(self, const double* x, const double* g) noexcept nogil:
         return NAN

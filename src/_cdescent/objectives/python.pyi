@@ -1,8 +1,9 @@
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, final
 
 from _cdescent.objectives.objective import Objective
 
+@final
 class PythonObjective(Objective):
     fun_calls: int
     hessian_calls: int

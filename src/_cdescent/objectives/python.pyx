@@ -2,9 +2,9 @@
 cimport cython
 from libc.string cimport memcmp, memcpy
 
-from _cdescent.arrays cimport copy_to_array, new_array
-from _cdescent.callbacks cimport Argument, call, read_matrix, read_scalar, read_vector
-from _cdescent.dense cimport symmetric_product
+from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.callbacks cimport Argument, call, read_matrix, read_scalar, read_vector
+from _cdescent.linalg.dense cimport symmetric_product
 from _cdescent.objectives.objective cimport Objective
 
 
@@ -74,10 +74,10 @@ cdef class PythonObjective(Objective):
             symmetric_product(self.n, &self.dense[0], v, out)
         return 0
 
-    cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil:
+    cdef bint hessian_diagonal(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t i
         if not self.has_hessian:
-            return 0
+            return False
         with gil:
             self.fetch_matrix(x)
             if self.operator is None:
@@ -86,8 +86,8 @@ cdef class PythonObjective(Objective):
             elif hasattr(self.operator, "diagonal"):
                 read_vector(self.operator.diagonal(), self.n, out, "hess", NULL)
             else:
-                return 0
-        return 1
+                return False
+        return True
 
     cdef double call_fun(self, const double* x) except? -1:
         self.fun_calls += 1

@@ -1,9 +1,10 @@
-from typing import Any
+from typing import Any, final
 
 from numpy.typing import NDArray
 
+from _cdescent.linalg.operators import Operator
 from _cdescent.objectives.objective import Objective
-from _cdescent.operators import Operator
 
+@final
 class Quadratic(Objective):
     def __init__(self, matrix: Operator, b: NDArray[Any], c: float) -> None: ...

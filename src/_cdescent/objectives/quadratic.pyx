@@ -2,10 +2,10 @@
 cimport cython
 from libc.string cimport memset
 
-from _cdescent.arrays cimport new_array
+from _cdescent.common.arrays cimport new_array
+from _cdescent.linalg.operators cimport Operator
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, scale
 from _cdescent.objectives.objective cimport Objective
-from _cdescent.operators cimport Operator
-from _cdescent.simd.vectors cimport add_scaled, dot, scale
 
 
 @cython.final
@@ -63,8 +63,8 @@ cdef class Quadratic(Objective):
             unit[i] = 0
         return 0
 
-    cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil:
+    cdef bint hessian_diagonal(self, const double* x, double* out) except -1 nogil:
         if not self.matrix.diagonal(out):
-            return 0
+            return False
         scale(self.n, 2, out, out)
-        return 1
+        return True

@@ -9,7 +9,7 @@ cdef extern from *:
     """
     #include "objectives/point.h"
     #define CD_KERNELS "objectives/rosenbrock_kernels.h"
-    #include "simd/instantiate.h"
+    #include "linalg/simd/instantiate.h"
     """
     void cd_select_lanes()
     Py_ssize_t first_passing_kernel "CD_DISPATCH(rosenbrock_first_passing)"(
@@ -65,11 +65,11 @@ cdef class Rosenbrock(Objective):
                 out[i - 1] -= 400 * x[i - 1] * v[i]
         return 0
 
-    cdef int hessian_diagonal(self, const double* x, double* out) except -1 nogil:
+    cdef bint hessian_diagonal(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = diagonal_entry(self.n, x, i)
-        return 1
+        return True
 
     cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
                                   const double* direction, double descent,

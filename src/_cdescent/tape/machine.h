@@ -1,5 +1,5 @@
 /* The interpreter of instructions.h. */
-#include "simd/exp_log_kernels.h"
+#include "linalg/simd/exp_log_kernels.h"
 
 /* The product of the chain rule: zero times anything is zero, so that an infinite or undefined
  * derivative on a path that has no influence does not reach the result. */

@@ -1,7 +1,7 @@
 from libc.stdint cimport intptr_t
 
-from _cdescent.least_squares.residuals cimport Residuals
 from _cdescent.objectives.objective cimport Objective
+from _cdescent.objectives.residuals cimport Residuals
 
 
 cdef class Tape:

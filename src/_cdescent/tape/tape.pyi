@@ -1,11 +1,11 @@
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _cdescent.least_squares.residuals import Residuals
 from _cdescent.objectives.objective import Objective
+from _cdescent.objectives.residuals import Residuals
 
 BLOCK: int
 ELEMENTWISE: tuple[str, ...]
@@ -15,6 +15,7 @@ def bind_array(space: Workspace, slot: int, values: Any) -> int: ...
 def double_loop(ufunc: np.ufunc) -> int: ...
 def evaluate(space: Workspace, x: NDArray[Any], m: int) -> NDArray[Any]: ...
 
+@final
 class Tape:
     n: int
     memory_size: int
@@ -37,15 +38,18 @@ class Tape:
     ) -> None: ...
     def __len__(self) -> int: ...
 
+@final
 class Workspace:
     tape: Tape
-    def __init__(self, tape: Tape, inputs: Sequence[Any] = ()) -> None: ...
+    def __new__(cls, tape: Tape, inputs: Sequence[Any] = ()) -> Self: ...
     def input_size(self, slot: int) -> int: ...
 
+@final
 class TapeObjective(Objective):
     workspace: Workspace
     def __init__(self, workspace: Workspace, second_order: Callable[[], Tape]) -> None: ...
 
+@final
 class TapeResiduals(Residuals):
     workspace: Workspace
     def __init__(self, workspace: Workspace, m: int) -> None: ...

@@ -3,16 +3,16 @@ cimport cython
 cimport numpy as cnp
 from libc.string cimport memcmp, memcpy
 
-from _cdescent.arrays cimport new_array, require_memory
+from _cdescent.common.arrays cimport new_array, require_memory
+from _cdescent.linalg.simd.vectors cimport add_scaled
 from _cdescent.objectives.objective cimport TRIALS, Point, Trials
-from _cdescent.simd.vectors cimport add_scaled
 
 
 cdef extern from *:
     """
     #include "tape/instructions.h"
     #define CD_KERNELS "tape/machine.h"
-    #include "simd/instantiate.h"
+    #include "linalg/simd/instantiate.h"
     """
     enum:
         LANES, CD_BLOCK, OP_call, OP_matmul, OP_chain_matmul

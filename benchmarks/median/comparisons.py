@@ -1,0 +1,67 @@
+"""The geometric median beside pointpats and NumPy."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import cdescent as cd
+from benchmarks.comparison import Comparison
+from benchmarks.data import Unavailable
+from benchmarks.median.reference import tsplib_points, weiszfeld
+
+# As cd.geometric_median stops by default: twice the gradient norm over the total weight.
+TOLERANCE = 1e-10
+
+
+def beside_pointpats() -> Comparison:
+    try:
+        from pointpats.centrography import euclidean_median
+    except ImportError as error:
+        raise Unavailable("pointpats is not installed") from error
+    points = tsplib_points("usa13509")
+    known = np.array([388922.44386806636, 877223.9334510606])
+
+    def check(ours: Any, theirs: Any) -> None:
+        assert ours.success
+        np.testing.assert_allclose(ours.x, known, rtol=1e-9)
+        assert np.linalg.norm(ours.x - known) <= np.linalg.norm(theirs - known)
+
+    return Comparison(
+        "geometric median of usa13509",
+        lambda: cd.geometric_median(points),
+        "pointpats",
+        lambda: euclidean_median(points),
+        check,
+        target=30,
+    )
+
+
+def beside_numpy(count: int, dimension: int, size: str, target: float) -> Comparison:
+    points = np.random.default_rng(0).lognormal(size=(count, dimension))
+
+    def check(ours: Any, theirs: Any) -> None:
+        assert ours.success
+        offsets = ours.x - points
+        gradient = (1 / np.linalg.norm(offsets, axis=1)) @ offsets
+        assert 2 * np.linalg.norm(gradient) <= TOLERANCE * count
+        np.testing.assert_allclose(ours.x, theirs[0], rtol=1e-8)
+
+    return Comparison(
+        f"geometric median of {size} skewed points, one thread",
+        lambda: cd.geometric_median(points, workers=1),
+        "NumPy Weiszfeld",
+        lambda: weiszfeld(points, TOLERANCE * count / 2),
+        check,
+        floor_name="reading the points once",
+        floor=points.max,
+        target=target,
+        heavy=count >= 10**6,
+    )
+
+
+CASES = {
+    "median_usa13509": beside_pointpats,
+    "median_million_by_2": partial(beside_numpy, 10**6, 2, "10⁶ × 2", 30),
+    "median_10000_by_100": partial(beside_numpy, 10**4, 100, "10⁴ × 100", 4),
+}

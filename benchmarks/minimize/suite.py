@@ -1,0 +1,23 @@
+"""Reliability and evaluations on the Moré-Garbow-Hillstrom problems, beside SciPy."""
+
+from benchmarks.data import skip_if_quick
+from benchmarks.minimize import contest
+
+
+class StandardProblems:
+    params = [list(contest.ENTRIES)]
+    param_names = ["method"]
+    timeout = 600
+
+    def setup(self, entry: str) -> None:
+        skip_if_quick()
+        self.score = contest.score(entry)
+
+    def track_stationary_runs_beyond_scipy(self, entry: str) -> int:
+        return int(self.score.stationary[0] - self.score.stationary[1])
+
+    def track_false_successes(self, entry: str) -> int:
+        return int(self.score.false_successes[0])
+
+    def track_evaluations_over_scipy(self, entry: str) -> float:
+        return float(self.score.cost_where_both_arrive)

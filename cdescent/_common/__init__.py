@@ -1,0 +1,1 @@
+"""What every solver's call shares: reading arguments, threads, stops and monitoring."""

@@ -1,9 +1,0 @@
-"""The gradient method."""
-
-from _cdescent.directions.direction import Direction
-from _cdescent.objectives.objective import Objective
-from cdescent._plan import Plan
-
-
-def build_direction(plan: Plan, objective: Objective) -> Direction:
-    return Direction()

@@ -1,0 +1,17 @@
+"""What a method may read of a call, to build its direction."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from cdescent._common.validate import Array
+from cdescent._steps import StepRule
+
+
+class Choices(Protocol):
+    """A method checks the options and the scaling that are its own; the rest are checked."""
+
+    bounds: tuple[Array, Array] | None
+    max_iterations: int
+    options: Mapping[str, Any]
+    scaling: Any
+    step: StepRule

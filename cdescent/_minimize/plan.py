@@ -1,0 +1,170 @@
+"""How to minimize: the method, step rule and options, checked once and turned into solvers."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from _cdescent.common.arrays import require_memory
+from _cdescent.common.limits import UNLIMITED
+from _cdescent.common.monitor import Monitor
+from _cdescent.minimize.differences import Differences
+from _cdescent.minimize.evaluator import Evaluator
+from _cdescent.minimize.loop import Solver
+from _cdescent.objectives.objective import Objective
+from cdescent._common.bounds import box
+from cdescent._common.validate import Array, count, finite_vector, real_number, tolerance
+from cdescent._minimize.methods import Method, direction_builder
+from cdescent._steps import Exact, StepRule, Wolfe
+
+TEXTBOOK_ITERATIONS = 100_000
+# SciPy's limit on both iterations and evaluations of L-BFGS-B.
+LBFGSB_BUDGET = 15_000
+# Warnings point at the caller of `minimize`: warn <- a helper here <- Plan <- minimize <- caller.
+CALLER = 4
+
+
+class Plan:
+    """Everything about a solve in n variables except the objective and the start."""
+
+    __slots__ = (
+        "bounds",
+        "criteria",
+        "differences",
+        "gtol",
+        "max_evaluations",
+        "max_iterations",
+        "method",
+        "options",
+        "planned",
+        "scaling",
+        "step",
+    )
+
+    def __init__(
+        self,
+        method: Method,
+        objective: Objective,
+        jac: Any,
+        bounds: Any,
+        tol: float | None,
+        options: Mapping[str, Any] | None,
+        step: StepRule | None,
+        scaling: Any,
+    ) -> None:
+        n = objective.n
+        self.method = method
+        options = _known_options(method, options) if options is not None else {}
+        self.options: Mapping[str, Any] = options
+        self.bounds = None if bounds is None else _usable_bounds(method, bounds, n)
+        self.step = _step_rule(method, step, options, objective.is_quadratic)
+        if scaling is not None and method.name != "scaled-gradient":
+            raise ValueError(f"scaling needs method='scaled-gradient', not {method.name!r}")
+        self.scaling = scaling
+        self.differences = () if objective.has_gradient else _differences(jac, options, n)
+
+        self.planned = False
+        self.max_iterations = 200 * n if method.from_scipy else TEXTBOOK_ITERATIONS
+        self.max_evaluations = UNLIMITED
+        if method.name == "L-BFGS-B":
+            self.max_iterations = self.max_evaluations = LBFGSB_BUDGET
+        if "maxiter" in options:
+            self.max_iterations = count(options["maxiter"], "maxiter")
+            self.planned = self.max_iterations < UNLIMITED
+        if "maxfun" in options:
+            self.max_evaluations = count(options["maxfun"], "maxfun")
+
+        self.gtol = 1e-5 if tol is None else tolerance(tol, "tol")
+        self.criteria = criteria = {
+            "max_iterations": self.max_iterations,
+            "planned": self.planned,
+            "norm_order": math.inf if method.from_scipy else 2.0,
+            "rounding_suffices": method.from_scipy,
+            "gtol": self.gtol,
+            "ftol": 0.0,
+            "xrtol": 0.0,
+            "xtol": self.gtol if method.name == "Newton-CG" else 0.0,
+        }
+        if options:
+            for name in ("gtol", "ftol", "xrtol", "xtol"):
+                if name in options:
+                    criteria[name] = tolerance(options[name], name)
+            self.gtol = criteria["gtol"]
+            if "norm" in options:
+                criteria["norm_order"] = _norm_order(options["norm"])
+
+    def solver(self, objective: Objective, monitor: Monitor) -> Solver:
+        """A solver with its own workspace, which can serve any number of starts in turn."""
+        require_memory(96.0 * objective.n, "the solver's workspace", "use fewer variables")
+        evaluator = Evaluator(objective, monitor, self.max_evaluations, self.bounds)
+        return Solver(
+            Differences(evaluator, *self.differences),
+            direction_builder(self.method.module)(self, objective),
+            self.step._build(objective.n),
+            self.criteria,
+        )
+
+
+def _known_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
+    """None means the default, as in SciPy."""
+    if not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, not {type(options).__name__}")
+    if unknown := [str(name) for name in options if name not in method.options]:
+        message = f"Unknown solver options: {', '.join(unknown)}"
+        warnings.warn(message, OptimizeWarning, stacklevel=CALLER)
+    return {k: v for k, v in options.items() if v is not None and k in method.options}
+
+
+def _usable_bounds(method: Method, bounds: Any, n: int) -> tuple[Array, Array] | None:
+    if method.name == "L-BFGS-B":
+        return box(bounds, n)
+    if not method.from_scipy:
+        raise ValueError(f"bounds need method='L-BFGS-B'; {method.name!r} cannot keep to them")
+    warnings.warn(f"Method {method.name} cannot handle bounds.", RuntimeWarning, stacklevel=CALLER)
+    return None
+
+
+def _step_rule(
+    method: Method, step: StepRule | None, options: Mapping[str, Any], is_quadratic: bool
+) -> StepRule:
+    default = method.default_step
+    if isinstance(default, Wolfe) and not options.keys().isdisjoint(("c1", "c2", "maxls")):
+        if step is not None:
+            raise ValueError("give either step or the options c1, c2 and maxls, not both")
+        trials = count(options.get("maxls", default.max_trials), "maxls", least=1)
+        return Wolfe(options.get("c1", default.c1), options.get("c2", default.c2), trials)
+    if step is None:
+        return Exact() if is_quadratic and method.name == "CG" else default
+    if not isinstance(step, StepRule):
+        raise TypeError(f"step must be a step rule such as cd.Constant(0.1), not {step!r}")
+    if isinstance(step, method.refuses):
+        why = (
+            "conjugacy rests on a line search"
+            if method.name == "CG"
+            else "its step is meant for the gradient and scaled-gradient directions"
+        )
+        raise ValueError(f"step={step!r} makes no sense with method {method.name!r}: {why}")
+    return step
+
+
+def _differences(jac: Any, options: Mapping[str, Any], n: int) -> tuple[Any, ...]:
+    """The arguments of `Differences`. As in SciPy, `eps` goes with jac=None and is absolute."""
+    relative = isinstance(jac, str)
+    name = "finite_diff_rel_step" if relative else "eps"
+    steps = None
+    if name in options:
+        steps = np.abs(finite_vector(options[name], name))
+        if steps.size not in (1, n) or not steps.all():
+            raise ValueError(f"{name} must be one non-zero number, or {n} of them")
+        steps = np.full(n, steps)
+    return relative and jac == "3-point", steps, relative
+
+
+def _norm_order(value: Any) -> float:
+    order = real_number(value, "norm")
+    if not (order >= 1 or order == -math.inf):
+        raise ValueError(f"norm must be at least 1, inf or -inf, not {order}")
+    return order

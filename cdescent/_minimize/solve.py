@@ -1,0 +1,193 @@
+"""`minimize`: check the call, run the core, and build the result."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
+
+from _cdescent.minimize.directions.bfgs import BFGS
+from _cdescent.minimize.directions.lbfgs import LimitedMemory
+from _cdescent.minimize.loop import Solver
+from _cdescent.objectives.python import PythonObjective
+from cdescent._common.stops import explain
+from cdescent._common.validate import Array, finite_vector
+from cdescent._common.watch import Watch, notifier
+from cdescent._minimize.handover import compiled_method, hand_over
+from cdescent._minimize.methods import Method
+from cdescent._minimize.plan import Plan
+from cdescent._minimize.problem import build_objective
+from cdescent._steps import StepRule
+
+
+def minimize(
+    fun: Any,
+    x0: Any,
+    args: Any = (),
+    method: str | Callable[..., Any] | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Callable[..., Any] | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    step: StepRule | None = None,
+    scaling: Any = None,
+    history: bool | Mapping[str, Any] = False,
+    progress: bool = False,
+) -> OptimizeResult:
+    """Minimize a scalar function. The positional arguments are those of SciPy's `minimize`.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args) -> float``; or a `Rosenbrock`, `Quadratic` or `FermatWeber`, a function
+        under `jit`, or a native function, all of which run without Python.
+    x0 : array_like
+        The start: finite, with at most one dimension. It is not changed.
+    args : tuple
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
+    method : str or callable, optional
+        In any letter case: "gradient", "scaled-gradient", "newton", "heavy-ball", "nesterov",
+        "weiszfeld", "CG", "BFGS", "L-BFGS-B" or "Newton-CG". SciPy's other methods are handed to
+        SciPy. The default is BFGS, L-BFGS-B with bounds, and SLSQP with constraints.
+    jac : callable, True, "2-point", "3-point" or "cs", optional
+        The gradient; True means that `fun` returns ``(value, gradient)``. By default it is a
+        compiled objective's own, and otherwise comes from differences.
+    hess, hessp : callable, optional
+        The Hessian (dense, sparse or a LinearOperator), or its product ``hessp(x, v, *args)``.
+        By default as for `jac`.
+    bounds : sequence of (min, max) or Bounds, optional
+        For L-BFGS-B. None means no bound, and equal bounds fix a variable.
+    constraints : optional
+        Handed to SciPy.
+    tol : float, optional
+        The gradient norm at which to stop, 1e-5 by default: the maximum norm in SciPy's methods,
+        and the Euclidean norm in the others.
+    callback : callable, optional
+        ``callback(xk)`` or ``callback(intermediate_result)``, after each iteration. It may raise
+        StopIteration.
+    options : dict, optional
+        ``maxiter``, ``maxfun``, ``gtol``, ``norm``, ``disp`` (print the iteration table), and each
+        method's own.
+    step : step rule, optional
+        `Constant`, `Decreasing`, `Exact`, `Backtracking`, `Goldstein`, `Wolfe` or
+        `BarzilaiBorwein`.
+    scaling : matrix, vector, callable or "diagonal", optional
+        The positive definite D of the scaled gradient direction ``-D @ g``, or a function of x
+        that returns it. "diagonal", the default, inverts the diagonal of the Hessian.
+    history : bool or dict
+        Record the run. ``{"every": k}`` keeps every k-th iterate and the last, and
+        ``{"x": False}`` leaves out the points.
+    progress : bool
+        Show a bar if the run takes more than half a second.
+
+    Returns
+    -------
+    OptimizeResult
+        ``x``, ``fun`` and ``jac`` at the answer, which after a failure is the best point seen;
+        ``success``, ``status``, ``reason`` and ``message``; ``nit``, ``nfev``, ``njev`` and, where
+        they apply, ``nhev`` and ``hess_inv``; ``engine``, "cdescent" or "scipy". On request,
+        ``history``, with the arrays ``iteration``, ``x``, ``fun``, ``grad_norm`` and ``step``, and
+        beside it the ``method`` and the ``step`` rule that made it.
+
+    Examples
+    --------
+    >>> import cdescent as cd
+    >>> rule = cd.Backtracking(2, 0.25, 0.5)
+    >>> cd.minimize(cd.Rosenbrock(), [2, 5], method="gradient", step=rule).nit
+    6890
+    """
+    if not isinstance(args, tuple):
+        args = (args,)
+    chosen = compiled_method(method, hess, bounds, constraints, options)
+    if chosen is None:
+        call = {"fun": fun, "x0": x0, "args": args, "method": method, "jac": jac, "hess": hess}
+        call |= {"hessp": hessp, "bounds": bounds, "constraints": constraints, "tol": tol}
+        call |= {"callback": callback, "options": options}
+        return hand_over(call, progress, step=step, scaling=scaling, history=history)
+    if not chosen.uses_hessian and (hess is not None or hessp is not None):
+        _warn_of_unused_hessian(chosen, hess, hessp)
+        hess = hessp = None
+
+    x0 = finite_vector(x0, "x0")
+    objective = build_objective(fun, x0, args, jac, hess, hessp)
+    plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
+    table = bool(plan.options.get("disp"))
+    iterates = [x0.copy()] if plan.options.get("return_all") else None
+    observer = None if callback is None and iterates is None else _observer(callback, iterates)
+    watch = Watch(x0.size, plan.max_iterations, plan.planned, history, observer, table, progress)
+    with watch as monitor:
+        solver = plan.solver(objective, monitor)
+        result = _solve(solver, plan, x0)
+
+    if isinstance(jac, str) and jac == "cs" and isinstance(objective, PythonObjective):
+        result["nfev"] += x0.size * result["njev"]
+    if iterates is not None:
+        result["allvecs"] = iterates
+    recorded = watch.history()
+    if recorded is not None:
+        result["history"] = recorded
+    if recorded is not None or not chosen.from_scipy:
+        result["method"], result["step"] = chosen.name, plan.step
+    if table:
+        print(result["message"])
+    return result
+
+
+def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
+    x, fun, gradient, stop = solver.run(x0)
+    reason, message = explain(stop, plan.gtol)
+    counts, direction = solver.evaluator, solver.direction
+    objective = counts.objective
+    nfev, nhev = counts.nfev, counts.nhev
+    if isinstance(objective, PythonObjective):  # one call may serve several requests
+        nfev, nhev = objective.fun_calls, objective.hessian_calls
+    result = OptimizeResult(
+        message=message,
+        success=reason.status == 0,
+        status=reason.status,
+        reason=reason.name,
+        fun=fun,
+        x=x,
+        nit=solver.nit,
+        jac=gradient,
+        nfev=nfev,
+        njev=counts.njev,
+        engine="cdescent",
+    )
+    if plan.method.uses_hessian:
+        result["nhev"] = nhev
+    elif isinstance(direction, BFGS):
+        result["hess_inv"] = direction.inverse_hessian()
+    elif isinstance(direction, LimitedMemory):
+        result["hess_inv"] = LbfgsInvHessProduct(*direction.pairs())
+    if plan.bounds is not None and not objective.has_gradient:
+        gradient[plan.bounds[0] == plan.bounds[1]] = float("nan")  # no room for a difference
+    return result
+
+
+def _warn_of_unused_hessian(method: Method, hess: Any, hessp: Any) -> None:
+    for given, what in (
+        (hess, "Hessian information (hess)"),
+        (hessp, "Hessian-vector product information (hessp)"),
+    ):
+        if given is not None:
+            message = f"Method {method.name} does not use {what}."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _observer(
+    callback: Callable[..., Any] | None, iterates: list[Array] | None
+) -> Callable[[int, Array, float, float], None]:
+    notify = notifier(callback)
+
+    def observe(nit: int, x: Array, fun: float, gradient_norm: float) -> None:
+        if iterates is not None:
+            iterates.append(x.copy())
+        notify(x=x, fun=fun, nit=nit, grad_norm=gradient_norm)
+
+    return observe

@@ -1,0 +1,9 @@
+from typing import NamedTuple
+
+class Description(NamedTuple):
+    name: str
+    status: int
+    template: str
+
+REASONS: dict[int, Description]
+FAULTS: dict[int, str]

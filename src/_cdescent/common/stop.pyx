@@ -1,0 +1,106 @@
+"""Every reason for which a solve can stop: its number, its name, its status and its message.
+
+Saved batch results hold these numbers and no words. So a released number keeps its row for good,
+and a stop with a new meaning or a new message takes a new number. The status is SciPy's code for
+`minimize` where it has one, and 0 is success. Messages are filled in from the fields of `Stop`.
+"""
+from collections import namedtuple
+
+Description = namedtuple("Description", ["name", "status", "template"])
+REASONS = {RUNNING: Description("running", -1, "Not finished.")}
+# Why a batch left a problem unsolved, by the `index` of its BAD_DATA stop.
+FAULTS = {}
+
+cdef bint[256] successes  # a batch stores a reason in one byte
+
+
+cdef Reason define(Reason number, str name, int status, str template) except -1:
+    if number in REASONS:
+        raise ValueError(f"the stop number {number} is taken")
+    REASONS[number] = Description(name, status, template)
+    successes[number] = status == 0
+    return number
+
+
+cdef Fault define_fault(Fault number, str cause) except -1:
+    if number in FAULTS:
+        raise ValueError(f"the fault number {number} is taken")
+    FAULTS[number] = cause
+    return number
+
+
+cdef bint is_success(Reason reason) noexcept nogil:
+    return successes[reason]
+
+
+SMALL_GRADIENT = define(
+    1, "small-gradient", 0,
+    "Converged: the gradient norm {measured:.3g} is within the tolerance {limit:.3g}.")
+SMALL_DECREASE = define(
+    2, "small-decrease", 0,
+    "Converged: the relative decrease of f, {measured:.3g}, is within ftol = {limit:.3g}.")
+SMALL_STEP = define(
+    3, "small-step", 0,
+    "Converged: the step in x, {measured:.3g}, is within the tolerance {limit:.3g}.")
+SMALL_GAP = define(
+    4, "small-gap", 0,
+    "Converged: f is at most {measured:.3g} above its minimum; the tolerance is {limit:.3g}.")
+ROUNDING_LIMIT = define(
+    5, "rounding-limit", 0,
+    "Converged as far as rounding allows: the gradient norm is {measured:.3g}, and the tolerance "
+    "{limit:.3g} is finer than the function can resolve.")
+ITERATION_BUDGET = define(
+    6, "iteration-budget", 1,
+    "Budget spent: {limit:.0f} iterations left the gradient norm at {measured:.3g}{goal}. Raise "
+    "maxiter.")
+EVALUATION_BUDGET = define(
+    7, "evaluation-budget", 1,
+    "Budget spent: {limit:.0f} evaluations left the gradient norm at {measured:.3g}{goal}. Raise "
+    "maxfun.")
+DIVERGED = define(
+    8, "diverged", 4,
+    "Diverged: f rose to {measured:.3g} from a best value of {limit:.3g}. Take smaller steps, or "
+    "use a line search.")
+UNBOUNDED = define(
+    9, "unbounded", 5,
+    "Unbounded below: f fell to {measured:.3g} and keeps falling along the search direction.")
+SEARCH_FAILED = define(
+    10, "line-search-failed", 2,
+    "Line search failed: no step gave enough decrease, with the gradient norm at "
+    "{measured:.3g}{goal}. Either rounding hides the decrease, or f is noisy or not smooth here.")
+WRONG_GRADIENT = define(
+    11, "wrong-gradient", 2,
+    "No progress: the gradient disagrees with the function in component {index}, where it is "
+    "{measured:.6g} and differences give {limit:.6g}.")
+STALLED = define(
+    12, "stalled", 2,
+    "Stalled: the steps no longer make progress, with the gradient norm at {measured:.3g}{goal}. "
+    "The tolerance may be finer than rounding allows.")
+START_NOT_FINITE = define(
+    13, "start-not-finite", 3,
+    "The start is not finite: there f is {measured:.3g} and the gradient norm is {limit:.3g}.")
+NOT_FINITE = define(
+    14, "not-finite", 3,
+    "Not finite: the next point has f = {measured:.3g} and a derivative of norm {limit:.3g}.")
+SINGULAR = define(
+    15, "singular", 3,
+    "Singular: the linear system for the step has no solution, with the gradient norm at "
+    "{measured:.3g}{goal}. Use a line search instead of a fixed step.")
+BAD_DATA = define(
+    16, "bad-data", 6,
+    "Not solved: the data are not finite, or too few are left.")
+LOCAL_ONLY = define(
+    17, "local-only", 7,
+    "Found a local minimum, which could not be shown to be the global one.")
+CALLBACK = define(
+    18, "callback", 99,
+    "Stopped by the callback, which raised StopIteration.")
+
+BAD_POINTS = define_fault(
+    0, "a point is NaN, infinite or off the sphere, or none with a positive weight is left")
+BAD_WEIGHTS = define_fault(1, "a weight is negative or not finite")
+BAD_START = define_fault(2, "the start is not finite, or lies outside the bounds")
+BAD_BOUNDS = define_fault(3, "the bounds leave no room for a parameter")
+BAD_SAMPLES = define_fault(4, "a sample is infinite, or is NaN and nan_policy is not 'omit'")
+BAD_SIGMA = define_fault(5, "a sigma is zero or NaN, or all are infinite")
+TOO_FEW = define_fault(6, "too few data are left")

@@ -1,4 +1,0 @@
-from _cdescent.directions.direction import Direction
-
-class ConjugateGradient(Direction):
-    def __init__(self) -> None: ...

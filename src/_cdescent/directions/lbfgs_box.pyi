@@ -1,3 +1,0 @@
-from _cdescent.directions.lbfgs import LimitedMemory
-
-class LimitedMemoryInBox(LimitedMemory): ...

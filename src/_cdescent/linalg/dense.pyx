@@ -1,0 +1,89 @@
+"""Dense linear algebra for the directions and the median."""
+from libc.math cimport INFINITY, fabs, sqrt
+from scipy.linalg.cython_blas cimport dsymv, dsyr2
+from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dpotrf
+
+from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, dot
+
+
+cdef enum:
+    SMALL = 96
+
+
+cdef void symmetric_product(Py_ssize_t n, const double* a, const double* v,
+                            double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int size = <int>n, stride = 1
+    cdef double one = 1, zero = 0
+    if n > 2 * SMALL:
+        dsymv("U", &size, &one, <double*>a, &size, <double*>v, &stride, &zero, out, &stride)
+    else:
+        for i in range(n):
+            out[i] = dot(n, a + i * n, v)
+
+
+cdef void symmetric_update(Py_ssize_t n, double* a, const double* u,
+                           const double* v) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef int size = <int>n, stride = 1
+    cdef double one = 1
+    if n > 2 * SMALL:
+        dsyr2("U", &size, &one, <double*>u, &stride, <double*>v, &stride, a, &size)
+    else:
+        for i in range(n):
+            for j in range(n):
+                a[i * n + j] += u[i] * v[j] + v[i] * u[j]
+
+
+cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef int size = <int>n, info
+    cdef double pivot
+    if n > SMALL:
+        dpotrf("U", &size, a, &size, &info)
+        return info == 0 and all_finite(n, a + (n - 1) * n)
+    for i in range(n):
+        for j in range(i):
+            a[i * n + j] = (a[i * n + j] - dot(j, a + i * n, a + j * n)) / a[j * n + j]
+        pivot = a[i * n + i] - dot(i, a + i * n, a + i * n)
+        if not 0 < pivot < INFINITY:
+            return False
+        a[i * n + i] = sqrt(pivot)
+    return True
+
+
+cdef void cholesky_solve(Py_ssize_t n, const double* factor, double* b) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        b[i] = (b[i] - dot(i, factor + i * n, b)) / factor[i * n + i]
+    for i in range(n - 1, -1, -1):
+        b[i] /= factor[i * n + i]
+        add_scaled(i, b, -b[i], factor + i * n, b)
+
+
+cdef bint lu_solve(Py_ssize_t n, double* a, int* pivots, double* b) noexcept nogil:
+    cdef Py_ssize_t i, j, best
+    cdef int size = <int>n, one = 1, info
+    cdef double factor
+    if n > SMALL:
+        dgetrf(&size, &size, a, &size, pivots, &info)
+        if info == 0:
+            dgetrs("T", &size, &one, a, &size, pivots, b, &size, &info)
+        return info == 0
+    for j in range(n):
+        best = j
+        for i in range(j + 1, n):
+            if fabs(a[i * n + j]) > fabs(a[best * n + j]):
+                best = i
+        if a[best * n + j] == 0:
+            return False
+        b[j], b[best] = b[best], b[j]
+        for i in range(j, n):
+            a[j * n + i], a[best * n + i] = a[best * n + i], a[j * n + i]
+        for i in range(j + 1, n):
+            factor = a[i * n + j] / a[j * n + j]
+            add_scaled(n - j, a + i * n + j, -factor, a + j * n + j, a + i * n + j)
+            b[i] -= factor * b[j]
+    for i in range(n - 1, -1, -1):
+        b[i] = (b[i] - dot(n - 1 - i, a + i * n + i + 1, b + i + 1)) / a[i * n + i]
+    return True

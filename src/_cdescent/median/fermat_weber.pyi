@@ -1,0 +1,9 @@
+from typing import Any, final
+
+from numpy.typing import NDArray
+
+from _cdescent.objectives.objective import Objective
+
+@final
+class FermatWeber(Objective):
+    def __init__(self, points: NDArray[Any], weights: NDArray[Any] | None) -> None: ...

@@ -1,0 +1,53 @@
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.median.sums cimport Points, Query
+
+
+# A place and what a pass found there, in the point set's scaled units. The place is at + shift, in
+# twice the usual precision: that resolves a median next to a point, or far from the origin.
+cdef struct Probe:
+    double* at
+    double* shift
+    bint shifted  # whether any of shift is not zero
+    double* sums
+    double subgradient_norm  # the norm of the least subgradient
+
+
+cdef class PointSet:
+    cdef Points data
+    # The coordinates of a row as the user gives it; data.dimension may differ.
+    cdef readonly Py_ssize_t columns
+    cdef Py_ssize_t capacity, chunk_rows, width
+    # Set by survey(), in scaled units.
+    cdef double total_weight
+    # Bounds the error of VALUE relative to itself, and of GRADIENT relative to the total weight.
+    cdef double rounding
+    # Bounds the error of a distance that is not relative to that distance.
+    cdef double distance_error
+    # A scaled distance, times this, is in the user's units.
+    cdef double unit
+    cdef bint flat
+    cdef double[::1] chunk_sums
+    cdef Query query
+    cdef Monitor monitor
+    cdef object arrays, pool
+    cdef Py_ssize_t helpers
+
+    # Borrows `count` <= capacity rows of `columns` numbers, and weights or NULL.
+    # False if a weight is negative or not finite.
+    cdef bint load(self, const void* points, bint single, const double* weights,
+                   Py_ssize_t count) noexcept nogil
+    # One pass, into `width` sums.
+    cdef int add_up(self, const Query* query, double* sums) except -1 nogil
+    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end, double* sums) noexcept nogil
+    cdef void add_chunks(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
+    # Chooses the scale and puts the probe at the mean. False if there is nothing to solve.
+    cdef bint survey(self, Probe* probe, bint omit_missing) except -1 nogil
+    cdef void place_on_row(self, Probe* probe, Py_ssize_t row) noexcept nogil
+
+    # What the sphere does differently.
+    # Brings a probe that has moved in a straight line back into the space.
+    cdef void retract(self, Probe* probe) noexcept nogil
+    # Whether the sum is convex on the way from the probe to a minimum.
+    cdef bint is_convex_around(self, const Probe* probe) except -1 nogil
+    # The place in the user's coordinates.
+    cdef void export(self, const Probe* probe, double* x) noexcept nogil

@@ -1,0 +1,80 @@
+"""Second derivatives, from whatever the objective offers: a Hessian, products or gradients."""
+cimport cython
+from libc.math cimport cbrt, fabs, sqrt
+from libc.string cimport memset
+
+from _cdescent.common.arrays cimport new_array
+from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, scale
+from _cdescent.minimize.evaluator cimport keep_responsive
+from _cdescent.minimize.oracle cimport Oracle
+
+
+cdef int hessian_product(Oracle oracle, const Point* at, const double* v, double* shifted,
+                         double* out) except -1 nogil:
+    cdef Py_ssize_t i, n = oracle.n
+    cdef double h, reach = 0, epsilon = oracle.objective.epsilon
+    if oracle.objective.has_hessian_product:
+        oracle.evaluator.nhev += 1
+        keep_responsive(oracle.evaluator, oracle.evaluator.nhev)
+        return oracle.objective.hessian_product(at.x, v, out)
+    for i in range(n):
+        reach = max(reach, fabs(v[i]) / max(fabs(at.x[i]), 1))
+    # A gradient that is itself a difference has fewer digits to lose.
+    h = (10 * cbrt(epsilon) if oracle.estimated else sqrt(epsilon)) / reach
+    add_scaled(n, at.x, h, v, shifted)
+    if not all_finite(n, shifted):
+        memset(out, 0, n * sizeof(double))
+        return 0
+    oracle.gradient_at(shifted, out)
+    add_scaled(n, out, -1, at.g, out)
+    scale(n, 1 / h, out, out)
+    return 0
+
+
+cdef bint supplies_matrix(Oracle oracle, const double* x, double* h) except -1 nogil:
+    if not oracle.objective.has_hessian:
+        return False
+    oracle.evaluator.nhev += 1
+    oracle.objective.hessian(x, h)
+    return True
+
+
+cdef bint supplies_diagonal(Oracle oracle, const double* x, double* out) except -1 nogil:
+    if not oracle.objective.hessian_diagonal(x, out):
+        return False
+    oracle.evaluator.nhev += 1
+    return True
+
+
+@cython.final
+cdef class Curvature:
+    def __init__(self, Py_ssize_t n):
+        self.shifted, self.unit, self.column = new_array(n), new_array(n), new_array(n)
+
+    cdef int product(self, const Problem* problem, const Point* at, const double* v,
+                     double* out) except -1 nogil:
+        return hessian_product(<Oracle>problem.oracle, at, v, &self.shifted[0], out)
+
+    cdef int matrix(self, const Problem* problem, const Point* at, double* h) except -1 nogil:
+        cdef Py_ssize_t i, j, n = problem.n
+        if not supplies_matrix(<Oracle>problem.oracle, at.x, h):
+            for i in range(n):
+                self.unit_product(problem, at, i, h + i * n)
+        for i in range(n):
+            for j in range(i):
+                h[i * n + j] = h[j * n + i] = 0.5 * h[i * n + j] + 0.5 * h[j * n + i]
+        return 0
+
+    cdef int diagonal(self, const Problem* problem, const Point* at, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        if not supplies_diagonal(<Oracle>problem.oracle, at.x, out):
+            for i in range(problem.n):
+                self.unit_product(problem, at, i, &self.column[0])
+                out[i] = self.column[i]
+        return 0
+
+    cdef int unit_product(self, const Problem* problem, const Point* at, Py_ssize_t i,
+                          double* out) except -1 nogil:
+        memset(&self.unit[0], 0, problem.n * sizeof(double))
+        self.unit[i] = 1
+        return self.product(problem, at, &self.unit[0], out)

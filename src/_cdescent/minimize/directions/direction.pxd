@@ -1,0 +1,62 @@
+from libc.math cimport INFINITY
+
+from _cdescent.common.stop cimport Reason
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, scale
+from _cdescent.minimize.directions.problem cimport Point, Problem
+
+
+# All that a direction writes.
+cdef struct Proposal:
+    const Point* origin  # the current point, unless the direction puts a point of its own here
+    double* direction  # on entry, the previous one
+    double slope  # origin.g . direction
+    double natural_step  # the step that the direction is scaled for; 0 if it has no scale
+    double max_step  # where the bounds end the line
+
+
+# A step that was taken.
+cdef struct Move:
+    const Point* origin
+    const Point* end
+    const double* direction
+    double slope, step
+    double noise  # values that differ by less than this cannot be told apart
+
+
+cdef class Direction:
+    # Whether update() does anything.
+    cdef bint learns
+    # Whether it calls Python.
+    cdef bint needs_gil
+
+    # Returns RUNNING, or why there is no direction. The loop records that.
+    cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil
+    cdef int update(self, const Problem* problem, const Move* move) except -1 nogil
+    # Forget the past. Returns whether the next proposal will differ because of it.
+    cdef bint restart(self) noexcept nogil
+    # A new solve begins. By default, a restart.
+    cdef void reset(self) noexcept nogil
+
+
+cdef inline void find_slope(Py_ssize_t n, Proposal* proposal) noexcept nogil:
+    proposal.slope = dot(n, proposal.origin.g, proposal.direction)
+
+
+cdef inline bint descends(const Proposal* proposal) noexcept nogil:
+    return -INFINITY < proposal.slope < 0
+
+
+cdef inline void aim_downhill(Py_ssize_t n, Proposal* proposal) noexcept nogil:
+    """Make the direction -g."""
+    scale(n, -1, proposal.origin.g, proposal.direction)
+    proposal.slope = -proposal.origin.square
+
+
+cdef inline void aim_with_momentum(Py_ssize_t n, Proposal* proposal, double momentum,
+                                   bint must_descend) noexcept nogil:
+    """Make the direction -g + momentum * d, or -g if that must descend and hardly does."""
+    scale(n, momentum, proposal.direction, proposal.direction)
+    add_scaled(n, proposal.direction, -1, proposal.origin.g, proposal.direction)
+    find_slope(n, proposal)
+    if must_descend and not -INFINITY < proposal.slope <= -0.01 * proposal.origin.square:
+        aim_downhill(n, proposal)

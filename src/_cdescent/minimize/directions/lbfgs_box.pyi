@@ -1,0 +1,6 @@
+from typing import final
+
+from _cdescent.minimize.directions.lbfgs import LimitedMemory
+
+@final
+class LimitedMemoryInBox(LimitedMemory): ...

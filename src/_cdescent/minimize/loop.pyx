@@ -1,0 +1,196 @@
+"""The one loop: direction, step, commit."""
+cimport cython
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.string cimport memcpy
+
+from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.hints cimport likely, unlikely
+from _cdescent.common.stop cimport (
+    CALLBACK, DIVERGED, EVALUATION_BUDGET, ITERATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED,
+    SINGULAR, STALLED, START_NOT_FINITE, UNBOUNDED, Reason, Stop, is_success, stop_tuple,
+)
+from _cdescent.linalg.simd.vectors cimport scale
+from _cdescent.minimize.differences cimport Differences
+from _cdescent.minimize.directions.direction cimport Direction, Move, Proposal
+from _cdescent.minimize.evaluator cimport Point
+from _cdescent.minimize.oracle cimport Oracle
+from _cdescent.minimize.ray cimport Line, Ray, begin_search
+from _cdescent.minimize.recovery cimport note_setback, out_of_iterations, recover, stop_at_bad_point
+from _cdescent.minimize.state cimport (
+    Criteria, Remedies, gradient_size, keep_lowest_trial, reevaluate, stop, tolerate_noise,
+)
+from _cdescent.minimize.steps.line cimport resolution
+from _cdescent.minimize.steps.rule cimport StepRule
+from _cdescent.minimize.termination cimport test_gradient, test_step
+
+
+# As multiples of max(1, |f(x0)|): f counts as unbounded below the one, diverged above the other.
+cdef double FLOOR = -1e50
+cdef double CEILING = 1e100
+
+
+@cython.final
+cdef class Solver(State):
+    def __init__(self, Differences differences not None, Direction direction not None,
+                 StepRule rule not None, Criteria criteria):
+        cdef Py_ssize_t k, n = differences.evaluator.n
+        self.evaluator = differences.evaluator
+        self.monitor = self.evaluator.monitor
+        self.oracle = Oracle(differences, rule.searches)
+        self.ray = Ray(self.oracle)
+        self.direction = direction
+        self.steepest = type(direction) is Direction
+        self.rule = rule
+        self.criteria = criteria
+        self.needs_gil = (
+            self.evaluator.objective.needs_gil or direction.needs_gil or self.monitor.needs_gil
+        )
+        self.memory = new_array(6 * n)
+        for k in range(3):
+            self.points[k].x = &self.memory[2 * k * n]
+            self.points[k].g = self.points[k].x + n
+
+    def run(self, const double[::1] x0 not None):
+        """Solve from x0: (x, f, gradient, stop)."""
+        cdef Py_ssize_t n = self.evaluator.n
+        if x0.shape[0] != n:
+            raise ValueError(f"x0 has {x0.shape[0]} elements, but the objective takes {n}")
+        if self.needs_gil:
+            self.solve(&x0[0])
+        else:
+            with nogil:
+                self.solve(&x0[0])
+        return (copy_to_array(n, self.current.x), self.current.f,
+                copy_to_array(n, self.current.g), stop_tuple(&self.evaluator.stop))
+
+    cdef int solve(self, const double* x0) except -1 nogil:
+        cdef Reason reason = begin(self, x0)
+        while reason == RUNNING:
+            reason = iterate(self)
+        return conclude(self)
+
+
+cdef Reason begin(State state, const double* x0) except -1 nogil:
+    cdef Point* start = &state.points[0]
+    state.evaluator.stop = Stop(RUNNING, 0, 0, 0)
+    state.evaluator.nfev = state.evaluator.njev = state.evaluator.nhev = 0
+    state.current = state.best = state.ray.origin = start
+    state.ray.trial, state.spare = &state.points[1], &state.points[2]
+    state.proposal = Proposal(start, state.ray.direction, 0, 0, INFINITY)
+    state.ray.line.natural_step = 0
+    state.ray.line.max_step = state.ray.lowest_value = INFINITY
+    state.ray.met_minus_infinity = False
+    state.oracle.differences.reset()
+    state.direction.reset()
+    state.rule.reset()
+    state.nit = state.idle = state.last_idle = 0
+    state.last_step = NAN
+    state.least_norm = state.mean_move = INFINITY
+    state.remedies = Remedies(0, INFINITY, INFINITY, False, False, False)
+    tolerate_noise(state, 0)
+
+    memcpy(start.x, x0, state.ray.n * sizeof(double))
+    state.evaluator.clip(start.x)
+    reevaluate(state)
+    state.monitor.start(start.x, start.f, start.norm)
+    if not isfinite(start.norm):
+        return stop(state, START_NOT_FINITE, start.f, start.norm)
+    state.start_value, state.start_norm = start.f, start.norm
+    state.ray.floor = max(FLOOR * max(1.0, fabs(start.f)), -DBL_MAX)
+    state.ceiling = INFINITY if state.rule.recovers else CEILING * max(1.0, fabs(start.f))
+    return RUNNING
+
+
+cdef inline Reason iterate(State state) except -1 nogil:
+    """One iteration, or one remedy for a failed one."""
+    cdef Point* previous = state.current
+    cdef Point* point = state.ray.trial
+    cdef Reason reason = RUNNING
+    if unlikely(previous.norm <= state.gradient_threshold) and test_gradient(state):
+        return state.evaluator.stop.reason
+    if unlikely(state.nit >= state.criteria.max_iterations):
+        return out_of_iterations(state)
+
+    if unlikely(aim(state)) or unlikely(take_step(state)):
+        return recover(state)
+    if unlikely(not point.norm < INFINITY) or unlikely(not point.f > state.ray.floor):
+        return stop_at_bad_point(state, point)
+    if unlikely(state.direction.learns):
+        report_move(state)
+
+    state.nit += 1
+    state.ray.lowest_value = INFINITY
+    state.last_step = state.ray.line.step
+    state.current, state.ray.trial = point, previous
+    if likely(point.f < state.best.f):
+        state.best = point
+    else:
+        reason = note_setback(state, previous)
+    if unlikely(state.watches_steps) and not reason:
+        reason = test_step(state, previous)
+    if unlikely(state.nit >= state.monitor.next_visit):
+        if state.monitor.visit(state.nit, point.x, point.f, point.norm, state.last_step):
+            return stop(state, CALLBACK, 0, 0)
+    return recover(state) if unlikely(reason) else RUNNING
+
+
+cdef inline Reason aim(State state) except -1 nogil:
+    """Point the ray where the direction proposes."""
+    cdef Proposal* proposal = &state.proposal
+    cdef Line* line = &state.ray.line
+    cdef Reason reason
+    if likely(state.steepest):
+        state.ray.origin = state.current
+        scale(state.ray.n, -1, state.current.g, state.ray.direction)
+        line.slope = -state.current.square
+        return RUNNING
+    proposal.origin = state.current
+    reason = state.direction.propose(&state.oracle.problem, proposal)
+    if reason:
+        return stop(state, reason, state.current.f, NAN)
+    state.ray.origin, line.slope = proposal.origin, proposal.slope
+    line.natural_step, line.max_step = proposal.natural_step, proposal.max_step
+    return RUNNING
+
+
+cdef inline Reason take_step(State state) except -1 nogil:
+    """Leave the point that the step rule chooses in ray.trial."""
+    state.ray.met_minus_infinity = False
+    if likely(state.rule.searches) and unlikely(begin_search(state.ray)):
+        return state.evaluator.stop.reason
+    if likely(state.rule.choose(&state.ray.line)):
+        return RUNNING
+    return state.evaluator.stop.reason or stop(state, SEARCH_FAILED, 0, 0)
+
+
+cdef int report_move(State state) except -1 nogil:
+    cdef const Line* line = &state.ray.line
+    cdef Move move = Move(state.ray.origin, state.ray.trial, state.ray.direction, line.slope,
+                          line.step, resolution(line))
+    return state.direction.update(&state.oracle.problem, &move)
+
+
+cdef int conclude(State state) except -1 nogil:
+    """Close the history at the last iterate, and choose the point to return."""
+    cdef Stop* outcome = &state.evaluator.stop
+    cdef Reason reason = outcome.reason
+    cdef Point* last = state.current
+    cdef bint failed = not is_success(reason) and reason not in (CALLBACK, START_NOT_FINITE)
+    cdef bint drifted = state.ray.line.is_parabola and state.evaluated_at != state.nit
+    if drifted:
+        reevaluate(state)
+    state.monitor.finish(state.nit, last.x, last.f, last.norm, state.last_step)
+    if not failed:
+        return 0
+    if (reason == NOT_FINITE or reason == SINGULAR) and (
+            last.f - state.best.f > 1e3 * max(1.0, fabs(state.best.f))):
+        stop(state, DIVERGED, last.f, state.best.f)
+    if reason == EVALUATION_BUDGET or reason == UNBOUNDED:
+        keep_lowest_trial(state)
+    state.current = state.best
+    if state.ray.line.is_parabola and state.best != last:
+        reevaluate(state)
+    if outcome.reason in (ITERATION_BUDGET, EVALUATION_BUDGET, SEARCH_FAILED, STALLED, SINGULAR):
+        outcome.measured = gradient_size(state)
+    return 0

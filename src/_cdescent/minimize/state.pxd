@@ -1,0 +1,76 @@
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.stop cimport Reason, stop_with
+from _cdescent.minimize.directions.direction cimport Direction, Proposal
+from _cdescent.minimize.evaluator cimport Evaluator, Point
+from _cdescent.minimize.oracle cimport Oracle
+from _cdescent.minimize.ray cimport Ray
+from _cdescent.minimize.steps.rule cimport StepRule
+
+
+cdef struct Criteria:
+    Py_ssize_t max_iterations
+    bint planned  # the user chose max_iterations
+    double gtol
+    double norm_order
+    bint rounding_suffices  # a gradient as small as rounding allows is a success
+    # Each of these is off at 0.
+    double ftol  # stop on this relative decrease
+    double xrtol  # stop on this relative step
+    double xtol  # go on until the mean step is this small, too
+
+
+# What has been tried since the last real progress.
+cdef struct Remedies:
+    Py_ssize_t nit
+    double f, norm
+    bint refined, restarted, relaxed
+
+
+cdef class State:
+    cdef readonly Evaluator evaluator
+    cdef readonly Direction direction
+    cdef readonly Py_ssize_t nit
+    cdef bint steepest  # the direction is plain -g, which is not worth a call
+    cdef StepRule rule
+    cdef Oracle oracle
+    cdef Ray ray
+    cdef Proposal proposal
+    cdef Monitor monitor
+    cdef Criteria criteria
+
+    # These three and ray.trial share three buffers: best is either current or spare.
+    cdef Point* current
+    cdef Point* best
+    cdef Point* spare
+    cdef Point points[3]
+    cdef double[::1] memory
+
+    cdef double start_value, start_norm, ceiling, last_step, mean_move
+    # Below this gradient norm the stopping test is worth making.
+    cdef double gradient_threshold
+    cdef bint watches_steps
+    cdef Remedies remedies
+    # The run of iterations that improved neither f nor the gradient norm.
+    cdef double least_norm
+    cdef Py_ssize_t idle, last_idle
+    # When the gradient was last computed with care, and its norm then.
+    cdef Py_ssize_t evaluated_at
+    cdef double evaluated_norm
+    # Below this norm, a gradient that was only updated may be mostly drift.
+    cdef double drift_level
+
+
+cdef inline Reason stop(State state, Reason reason, double measured, double limit) noexcept nogil:
+    return stop_with(&state.evaluator.stop, reason, measured, limit)
+
+
+cdef inline double gradient_size(State state) noexcept nogil:
+    if state.criteria.norm_order == 2:
+        return state.current.norm
+    return state.evaluator.projected_norm(state.current, state.criteria.norm_order)
+
+
+cdef int reevaluate(State state) except -1 nogil
+cdef int refine_gradient(State state) except -1 nogil
+cdef void tolerate_noise(State state, double noise) noexcept nogil
+cdef int keep_lowest_trial(State state) except -1 nogil

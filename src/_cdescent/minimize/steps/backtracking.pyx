@@ -1,0 +1,51 @@
+"""Armijo's rule."""
+cimport cython
+
+from _cdescent.common.hints cimport likely
+from _cdescent.minimize.steps.line cimport (
+    TRIALS, Trials, accept, accept_first_passing, probe, too_short,
+)
+from _cdescent.minimize.steps.rule cimport StepRule
+
+
+cdef bint backtrack(const Line* line, double step, double alpha, double beta,
+                    double allowance) except -1 nogil:
+    """Shrink the step until f falls by alpha t |slope|, less the allowance."""
+    step = min(step, line.max_step)
+    while True:
+        if not probe(line, step):
+            return False
+        if too_short(line):
+            return False
+        if allowance - line.change >= alpha * step * -line.slope and accept(line):
+            return True
+        if not 0 < step * beta < step:
+            return False
+        step *= beta
+
+
+@cython.final
+cdef class Backtracking(StepRule):
+    """Try s, s beta, s beta^2, ... An objective with lanes tries several at once."""
+
+    cdef double alpha, beta, least_descent
+    cdef Trials trials
+
+    def __init__(self, double s, double alpha, double beta):
+        cdef int k
+        self.searches = True
+        self.alpha = alpha
+        self.beta = beta
+        for k in range(TRIALS):
+            self.trials.steps[k] = s
+            self.trials.margins[k] = alpha * s
+            s *= beta
+        # Above this no margin underflows, so a step that passes has really lowered f.
+        self.least_descent = 1e-300 / self.trials.margins[TRIALS - 1]
+
+    cdef bint choose(self, const Line* line) except -1 nogil:
+        # Anything unusual is left to the one-at-a-time search, which starts afresh.
+        if likely(-line.slope > self.least_descent):
+            if likely(accept_first_passing(line, &self.trials)):
+                return True
+        return backtrack(line, self.trials.steps[0], self.alpha, self.beta, 0)

@@ -1,0 +1,20 @@
+from typing import Any, final
+
+from numpy.typing import NDArray
+
+from _cdescent.objectives.residuals import Residuals
+
+def is_finite(array: NDArray[Any]) -> bool: ...
+
+@final
+class Misfit(Residuals):
+    observations: int
+    def __init__(
+        self,
+        model: Residuals,
+        y: NDArray[Any] | None = None,
+        weights: NDArray[Any] | None = None,
+        factor: NDArray[Any] | None = None,
+    ) -> None: ...
+    def values_at(self, x: NDArray[Any]) -> NDArray[Any]: ...
+    def jacobian_at(self, x: NDArray[Any]) -> NDArray[Any]: ...

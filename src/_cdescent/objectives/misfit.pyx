@@ -1,0 +1,109 @@
+"""The residuals of a curve fit: predictions less data, in units of the data's uncertainty."""
+cimport cython
+cimport numpy as cnp
+from libc.math cimport hypot, sqrt
+
+from _cdescent.common.arrays cimport new_array
+from _cdescent.linalg.factors cimport weigh_rows
+from _cdescent.linalg.simd.vectors cimport all_finite, dot, norm
+from _cdescent.objectives.residuals cimport Residuals
+
+cnp.import_array()
+
+
+def is_finite(cnp.ndarray array not None):
+    """For C-ordered float64. A ufunc would cost as much as an iteration of a small fit."""
+    if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE):
+        raise TypeError("expected a C-ordered float64 array")
+    return all_finite(cnp.PyArray_SIZE(array), <const double*>cnp.PyArray_DATA(array))
+
+
+@cython.final
+cdef class Misfit(Residuals):
+    """`factor` is the lower Cholesky factor of the data's covariance matrix.
+
+    Without `y`, call aim() before the first evaluation.
+    """
+
+    def __init__(self, Residuals model not None, const double[::1] y=None,
+                 const double[::1] weights=None, const double[:, ::1] factor=None):
+        self.model = model
+        self.n, self.m = model.n, model.m
+        self.needs_gil, self.has_jacobian = model.needs_gil, model.has_jacobian
+        self.epsilon = model.epsilon
+        self.own_y, self.own_weights, self.factor = y, weights, factor
+        self.correlated = factor is not None
+        if (
+            self.m < 1
+            or (y is not None and y.shape[0] != self.m)
+            or (weights is not None and weights.shape[0] != self.m)
+            or (self.correlated and not factor.shape[0] == factor.shape[1] == self.m)
+        ):
+            raise ValueError(f"f returns {self.m} values, which is not one for each of ydata")
+        if y is not None and weights is not None:
+            self.aim(&y[0], &weights[0])
+        elif y is not None:
+            self.aim(&y[0], NULL)
+
+    cpdef Residuals for_solve(self):
+        return Misfit(self.model.for_solve(), self.own_y, self.own_weights, self.factor)
+
+    cdef void aim(self, const double* y, const double* weights) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double total = 0
+        self.y, self.weights = y, weights
+        self.observations = self.m
+        if self.correlated:
+            self.data_norm = 0
+            for i in range(self.m):
+                self.data_norm = hypot(self.data_norm, y[i] / self.factor[i, i])
+        elif weights == NULL:
+            self.data_norm = norm(self.m, y)
+        else:
+            for i in range(self.m):
+                if weights[i] == 0:
+                    self.observations -= 1
+                else:
+                    total += (weights[i] * y[i]) * (weights[i] * y[i])
+            # Zero stands for unknown.
+            self.data_norm = sqrt(total) if total < 1e300 else 0
+
+    cdef void whiten(self, double* column) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.correlated:
+            for i in range(self.m):
+                column[i] = (column[i] - dot(i, &self.factor[i, 0], column)) / self.factor[i, i]
+        elif self.weights != NULL:
+            weigh_rows(self.m, self.weights, column)
+
+    cdef int values(self, const double* x, double* out) except -1 nogil:
+        self.model.values_less(x, self.y, out)
+        self.epsilon = self.model.epsilon
+        self.whiten(out)
+        return 0
+
+    cdef int jacobian(self, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t j
+        self.model.jacobian(x, out)
+        for j in range(self.n):
+            self.whiten(out + j * self.m)
+        return 0
+
+    def values_at(self, const double[::1] x not None):
+        cdef double[::1] out
+        self.require_ready(x.shape[0])
+        out = result = new_array(self.m)
+        self.values(&x[0], &out[0])
+        return result
+
+    def jacobian_at(self, const double[::1] x not None):
+        cdef double[::1] out
+        self.require_ready(x.shape[0])
+        out = result = new_array(self.n * self.m)
+        self.jacobian(&x[0], &out[0])
+        return result.reshape(self.n, self.m).T
+
+    cdef int require_ready(self, Py_ssize_t n) except -1:
+        if n != self.n or self.y == NULL:
+            raise ValueError(f"this misfit takes {self.n} parameters, and needs data")
+        return 0

@@ -1,0 +1,35 @@
+from collections.abc import Callable
+from typing import Any, final
+
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from _cdescent.objectives.residuals import Residuals
+
+class SparseJacobian(Exception): ...
+
+@disjoint_base
+class PythonFunction(Residuals): ...
+
+@final
+class PythonResiduals(PythonFunction):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        jac: Callable[..., Any] | None,
+        x0: NDArray[Any],
+        args: tuple[Any, ...],
+        compiled: Residuals | None = None,
+    ) -> None: ...
+
+@final
+class PythonModel(PythonFunction):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        jac: Callable[..., Any] | None,
+        xdata: Any,
+        n: int,
+        shape: tuple[int, ...],
+        compiled: Residuals | None = None,
+    ) -> None: ...

@@ -1,0 +1,189 @@
+"""Residuals and models that are Python functions."""
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
+from libc.string cimport memcmp, memcpy
+
+from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.callbacks cimport Argument, call, read_matrix, read_vector
+from _cdescent.linalg.simd.vectors cimport add_scaled
+from _cdescent.objectives.residuals cimport Residuals
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef extern from "numpy/arrayobject.h":
+    object scalar "PyArray_Scalar"(void* value, cnp.dtype kind, void* base)
+
+cdef cnp.dtype FLOAT64 = np.dtype(np.float64)
+
+
+class SparseJacobian(Exception):
+    """`jac` returned a sparse matrix or an operator, which the dense solver does not take."""
+
+
+cdef inline double* data(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef inline void place(tuple arguments, Py_ssize_t index, object item) noexcept:
+    Py_INCREF(item)
+    PyTuple_SET_ITEM(arguments, index, item)
+
+
+cdef inline bint is_plain_vector(object value) noexcept:
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_NDIM(value) == 1
+            and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE)
+
+
+cdef tuple shape_of(object value, str source):
+    try:
+        return tuple(np.shape(value))
+    except ValueError:
+        raise TypeError(f"{source} must return an array, but returned {value!r:.80}") from None
+
+
+cdef class PythonFunction(Residuals):
+    """The values come from `compiled` if there is one, and then only `jac` is Python's."""
+
+    cdef object function, jac
+    cdef Residuals compiled
+
+    cdef object invoke(self, function, const double* x):
+        raise NotImplementedError
+
+    cdef int read_values(self, const double* x, double* out) except -1:
+        raise NotImplementedError
+
+    cdef int read_jacobian(self, const double* x, double* out) except -1:
+        cdef Py_ssize_t i, j
+        value = self.invoke(self.jac, x)
+        if hasattr(value, "toarray") or hasattr(value, "matmat"):
+            raise SparseJacobian
+        rows = new_array(self.m * self.n)
+        cdef double* entries = data(rows)
+        read_matrix(value, self.m, self.n, entries, "jac")
+        for i in range(self.m):
+            for j in range(self.n):
+                out[j * self.m + i] = entries[i * self.n + j]
+        return 0
+
+    cdef int values(self, const double* x, double* out) except -1 nogil:
+        if self.compiled is not None:
+            return self.compiled.values(x, out)
+        with gil:
+            return self.read_values(x, out)
+
+    cdef int jacobian(self, const double* x, double* out) except -1 nogil:
+        with gil:
+            return self.read_jacobian(x, out)
+
+
+@cython.final
+cdef class PythonResiduals(PythonFunction):
+    """x -> function(x, *args). It is called here, at x0, to learn the number of residuals."""
+
+    cdef tuple args
+    cdef Argument argument
+    cdef object first_point, first_values
+
+    def __init__(self, function, jac, const double[::1] x0 not None, tuple args,
+                 Residuals compiled=None):
+        self.function, self.jac, self.args, self.compiled = function, jac, args, compiled
+        self.n = x0.shape[0]
+        self.needs_gil, self.has_jacobian = True, jac is not None
+        self.argument = Argument(self.n)
+        if compiled is not None:
+            self.m = compiled.m
+            return
+        value = self.invoke(function, &x0[0])
+        shape = shape_of(value, "fun")
+        if len(shape) > 1:
+            raise ValueError(f"`fun` must return at most 1-d array_like. f0.shape: {shape}")
+        self.m = shape[0] if shape else 1
+        self.first_point = copy_to_array(self.n, &x0[0])
+        self.first_values = new_array(self.m)
+        read_vector(value, self.m, data(self.first_values), "fun", &self.epsilon)
+
+    cdef object invoke(self, function, const double* x):
+        return call(function, self.argument.holding(x), self.args)
+
+    cdef int read_values(self, const double* x, double* out) except -1:
+        if self.first_values is not None:
+            known, self.first_values = self.first_values, None
+            if memcmp(x, data(self.first_point), self.n * sizeof(double)) == 0:
+                memcpy(out, data(known), self.m * sizeof(double))
+                return 0
+        return read_vector(self.invoke(self.function, x), self.m, out, "fun", &self.epsilon)
+
+
+@cython.final
+cdef class PythonModel(PythonFunction):
+    """p -> function(xdata, *p), broadcast to `shape`, the shape of the data."""
+
+    cdef object xdata
+    cdef tuple shape
+    # Each call gets its own copy of an array xdata, since a model may change it in place.
+    cdef bint is_array
+    cdef Argument predictor
+
+    def __init__(self, function, jac, xdata, Py_ssize_t n, tuple shape, Residuals compiled=None):
+        self.function, self.jac, self.xdata, self.compiled = function, jac, xdata, compiled
+        self.needs_gil, self.has_jacobian = True, jac is not None
+        self.shape = shape
+        self.is_array = cnp.PyArray_CheckExact(xdata)
+        if is_plain_vector(xdata):
+            self.predictor = Argument(cnp.PyArray_SIZE(xdata))
+        self.n, self.m = n, 1
+        for length in shape:
+            self.m *= length
+        if compiled is not None:
+            self.m = compiled.m
+
+    cdef object invoke(self, function, const double* x):
+        cdef Py_ssize_t j
+        if (self.predictor is not None and is_plain_vector(self.xdata)
+                and cnp.PyArray_SIZE(self.xdata) == self.predictor.n):
+            xdata = self.predictor.holding(data(self.xdata))
+        else:
+            xdata = self.xdata.copy() if self.is_array else self.xdata
+        cdef tuple arguments = PyTuple_New(self.n + 1)
+        place(arguments, 0, xdata)
+        # NumPy scalars, since Python floats raise where a trial point should give inf or NaN.
+        for j in range(self.n):
+            place(arguments, j + 1, scalar(<void*>(x + j), FLOAT64, NULL))
+        return function(*arguments)
+
+    cdef int read_values(self, const double* x, double* out) except -1:
+        return self.store(self.invoke(self.function, x), out)
+
+    cdef int store(self, value, double* out) except -1:
+        return read_vector(self.broadcast(value), self.m, out, "f", &self.epsilon)
+
+    cdef int read_values_less(self, const double* x, const double* y, double* out) except -1:
+        value = self.invoke(self.function, x)
+        if is_plain_vector(value) and cnp.PyArray_DIM(value, 0) == self.m:
+            add_scaled(self.m, data(value), -1, y, out)
+        else:
+            self.store(value, out)
+            add_scaled(self.m, out, -1, y, out)
+        return 0
+
+    cdef int values_less(self, const double* x, const double* y, double* out) except -1 nogil:
+        if self.compiled is not None:
+            return self.compiled.values_less(x, y, out)
+        with gil:
+            return self.read_values_less(x, y, out)
+
+    cdef object broadcast(self, value):
+        shape = shape_of(value, "f")
+        if shape == self.shape or shape == (self.m,):
+            return value
+        try:
+            return np.broadcast_to(value, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"f returned shape {shape}, but ydata has shape {self.shape}") from None

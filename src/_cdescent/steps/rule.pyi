@@ -1,2 +1,0 @@
-class StepRule:
-    searches: bool

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+import cdescent as cd
+from benchmarks.fitting import nist
+
+# Trial steps may overflow a model.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("name", nist.MODELS)
+def test_defaults_give_the_certified_values(name, start):
+    problem = nist.load(name)
+    popt, pcov = cd.curve_fit(problem.model, problem.x, problem.y, problem.starts[start])
+    assert nist.digits(popt, problem.certified) >= 6
+    # The residuals of Lanczos1 are rounding errors, and so are its standard errors.
+    if name != "Lanczos1":
+        assert nist.digits(np.sqrt(pcov.diagonal()), problem.standard_errors) >= 4
+
+
+def test_the_defaults_hold_up_from_other_starts():
+    rng = np.random.default_rng(0)
+    reached = []
+    for problem in nist.load_all():
+        for _ in range(4):
+            start = problem.starts[1] * rng.uniform(0.9, 1.1, problem.certified.size)
+            result = cd.least_squares(lambda p, q=problem: q.model(q.x, *p) - q.y, start)
+            reached.append(2 * result.cost <= problem.sum_of_squares * (1 + 1e-8) + 1e-24)
+    # A few of these starts belong to other local minima.
+    assert np.mean(reached) >= 0.95

@@ -1,0 +1,200 @@
+"""What cannot be traced is an error that names the line, never a wrong number."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse, special
+
+import cdescent as cd
+from tests.jit.support import value
+
+
+def branch(x):
+    if x[0] > 0:
+        return x[0]
+    return x[1]
+
+
+def swallowed(x):
+    try:
+        return math.sqrt(x[0])
+    except Exception:
+        return 1.0
+
+
+def filled(x):
+    out = np.zeros(2)
+    out[0] = x[0]
+    return out.sum()
+
+
+def accumulated(x):
+    out = np.zeros(2)
+    out += x
+    return out.sum()
+
+
+def truncated(x):
+    out = np.zeros_like(x, dtype=int)
+    out[0] = x[0]
+    return out.sum()
+
+
+def reshaped(x):
+    x.shape = (-1, 1)
+    return x.sum()
+
+
+def changed_behind_a_view(x):
+    view = np.asarray(x)
+    x[0] = 0
+    return view.sum()
+
+
+@pytest.mark.parametrize(
+    ("function", "line", "advice"),
+    [
+        (branch, "if x[0] > 0:", "np.where"),
+        (lambda x: 2 * branch(x), "if x[0] > 0:", "np.where"),
+        (swallowed, "math.sqrt(x[0])", "np.exp for math.exp"),
+        (filled, "out[0] = x[0]", "np.zeros_like"),
+        (accumulated, "out += x", "np.zeros_like"),
+        (truncated, "out[0] = x[0]", "float64"),
+        (reshaped, "x.shape = ", "AttributeError"),
+        (changed_behind_a_view, "x[0] = 0", "Change a copy"),
+        (lambda x: max(x[0], x[1]), "max(x[0]", "np.maximum"),
+        (lambda x: math.exp(x[0]), "math.exp(", "np.exp for math.exp"),
+        (lambda x: float(x[0]), "float(", "leave conversions out"),
+        (lambda x: np.asarray(x, float).sum(), "np.asarray", "dtype=float"),
+        (lambda x: x[x > 0].sum(), "x[x > 0]", "np.where"),
+        (lambda x: np.ones(3)[int(x[0])], "int(", "index"),
+        (lambda x: np.sort(x)[0], "np.sort", "cannot trace numpy.sort"),
+        (lambda x: x.argmax(), "argmax", "cannot trace ndarray.argmax"),
+        (lambda x: special.gammaln(x[0]), "gammaln", "cannot trace gammaln"),
+        (lambda x: x.sum(where=[True, False]), "x.sum", "numpy.sum with these arguments"),
+        (lambda x: np.exp(x, dtype="f4").sum(), "np.exp", "exp with these arguments"),
+        (lambda x: x.astype("f4").sum(), "astype", "float32"),
+        (lambda x: ((x > 0) * np.float32(0.1)).sum(), "float32", "float32"),
+        (lambda x: abs(x[0] * 1j), "1j", "complex128"),
+        (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "np.ma", "MaskedArray"),
+        (lambda x: (sparse.eye_array(2).tocsr() @ x).sum(), "sparse", "without jit"),
+        (lambda x: x[5], "x[5]", "IndexError"),
+    ],
+)
+def test_the_error_names_the_line_and_the_way_out(function, line, advice):
+    with pytest.raises(cd.TraceError) as caught:
+        cd.minimize(cd.jit(function), [1.0, 2.0])
+    _, place, text, _ = str(caught.value).splitlines()
+    assert "test_refusals.py" in place
+    assert line in text
+    assert advice in str(caught.value).replace(text, "")
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: x, r"a single number, not an array of shape \(2,\)"),
+        (lambda x: (x @ x, 2 * x), "drop jac=True"),
+        (lambda x: None, "NoneType"),
+        (lambda x: "1.5", "U3"),
+    ],
+)
+def test_a_wrong_result(function, message):
+    with pytest.raises(cd.TraceError, match=message):
+        value(function, [1, 2])
+
+
+@pytest.mark.parametrize(
+    "draw", [random.random, np.random.default_rng(0).random, itertools.count().__next__]
+)
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda x, number: x @ x + 1e-12 * number,
+        lambda x, number: x[0] * number,
+        lambda x, number: x @ x + np.where(x[0] > 5, number, 0),
+    ],
+)
+def test_impure_functions(draw, use):
+    with pytest.raises(cd.TraceError, match="random numbers or keeps state"):
+        value(lambda x: use(x, draw()), [0, 0])
+
+
+def test_the_error_says_why_an_argument_was_not_traced():
+    def piecewise(t, a):
+        y = np.zeros_like(t)
+        y[t > 1] = a
+        y[t < 1] = a * t[t < 1]
+        return y
+
+    with pytest.raises(cd.TraceError, match=r"(?s)plain value here.*t\[t < 1\].*np.where"):
+        cd.curve_fit(cd.jit(piecewise), [0, 2], [0, 1])
+
+
+def test_a_seeded_generator_is_pure():
+    def function(x):
+        return x @ np.random.default_rng(1).random(2)
+
+    assert value(function, [1, 2]) == pytest.approx(function(np.array([1, 2])))
+
+
+def test_the_check_does_not_rest_on_the_start_alone():
+    with pytest.raises(cd.TraceError, match="but its tape"):
+        value(lambda x: x[0] * x[1] * (2 if isinstance(x, np.ndarray) else 3), [0, 0])
+
+
+def test_the_check_allows_for_cancellation_at_a_solution():
+    t = np.linspace(0, 30, 200)
+    y = 1e8 * np.exp(0.3 * t)
+    assert value(lambda p: np.sum((p[0] * np.exp(p[1] * t) - y) ** 2), [1e8, 0.3]) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_check_allows_for_cancellation_where_the_gradient_vanishes(seed):
+    centre = np.random.default_rng(seed).normal(size=100)
+
+    def expanded(x):
+        return np.sum(x * x) - 2 * np.sum(centre * x) + centre @ centre
+
+    assert abs(value(expanded, centre)) < 1e-12
+
+
+def test_a_value_kept_from_an_earlier_call():
+    memo = {}
+
+    def function(x):
+        return memo.setdefault("first", x[0]) * x[1]
+
+    with pytest.raises(cd.TraceError, match="earlier call"):
+        value(function, [1, 2])
+
+
+@pytest.mark.parametrize("dtype", [float, int])
+def test_arguments_are_not_changed(dtype):
+    def function(x, data):
+        data += 1
+        return x @ data
+
+    data = np.array([1, 2], dtype)
+    with pytest.raises(cd.TraceError, match="data \\+= 1"):
+        value(function, [1, 2], data)
+    assert_allclose(data, [1, 2])
+
+
+def test_an_endless_function_is_refused():
+    def endless(x):
+        y = x[0]
+        while True:
+            y = y + y
+
+    with pytest.raises(cd.TraceError, match="more than 100,000 operations"):
+        value(endless, [1])
+
+
+def test_only_callables_are_accepted():
+    with pytest.raises(TypeError, match="fun must be callable, not int"):
+        cd.jit(3)

@@ -1,0 +1,40 @@
+"""The Moré-Garbow-Hillstrom problems. The contest with SciPy on them is in benchmarks/."""
+
+import pytest
+from numpy.testing import assert_allclose
+
+import cdescent as cd
+from benchmarks.minimize import mgh
+
+
+def reaches_published_minimum(problem):
+    result = cd.minimize(problem.value, problem.start, jac=problem.gradient, tol=1e-10)
+    assert result.success
+    assert_allclose(result.fun, problem.least, rtol=1e-5, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "problem", [p for p in mgh.FORMULAS if p.least is not None], ids=lambda p: p.name
+)
+def test_published_minimum(problem):
+    reaches_published_minimum(problem)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_published_minimum_with_observations(index):
+    reaches_published_minimum(mgh.observed()[index])
+
+
+@pytest.mark.parametrize(
+    ("method", "bounded"),
+    [("BFGS", False), ("CG", False), ("Newton-CG", False), ("L-BFGS-B", False), ("L-BFGS-B", True)],
+)
+def test_far_starts_end_at_stationary_points(method, bounded):
+    failures = []
+    for problem, x0, bounds in mgh.runs(mgh.FORMULAS, bounded):
+        result = cd.minimize(problem.value, x0, jac=problem.gradient, method=method, bounds=bounds)
+        if result.success:
+            assert mgh.is_stationary(problem, result.x, bounds), problem.name
+        else:
+            failures.append(problem.name)
+    assert len(failures) <= 3
