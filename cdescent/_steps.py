@@ -161,6 +161,13 @@ class Wolfe(StepRule):
         return wolfe.Wolfe(self.c1, self.c2, self.max_trials)
 
 
+class FrugalWolfe(Wolfe):
+    """The default of SciPy's methods: it spares slopes, and may settle for the weak conditions."""
+
+    def _build(self, n: int) -> rule.StepRule:
+        return wolfe.Wolfe(self.c1, self.c2, self.max_trials, frugal=True)
+
+
 @dataclass(frozen=True)
 class BarzilaiBorwein(StepRule):
     """A step from the last changes s in x and y in the gradient.

@@ -17,7 +17,9 @@ from cdescent._steps import Backtracking, BarzilaiBorwein, StepRule
 CRITERIA = {
     "planned": True,
     "norm_order": 2.0,
-    "rounding_suffices": True,
+    "gradient_suffices": True,
+    "gain_suffices": False,
+    "rounding_suffices": False,
     "gtol": 0.0,
     "ftol": 0.0,
     "xrtol": 0.0,

@@ -18,10 +18,13 @@ from _cdescent.objectives.objective import Objective
 from cdescent._common.bounds import box
 from cdescent._common.validate import Array, count, finite_vector, real_number, tolerance
 from cdescent._minimize.methods import Method, direction_builder
-from cdescent._steps import Exact, StepRule, Wolfe
+from cdescent._steps import Exact, FrugalWolfe, StepRule
 
 TEXTBOOK_ITERATIONS = 100_000
-# SciPy's limit on both iterations and evaluations of L-BFGS-B.
+# SciPy's limit, and a floor under it: a curved valley is no shorter for having few variables.
+ITERATIONS_PER_VARIABLE = 200
+FEWEST_ITERATIONS = 2000
+# SciPy's limit on both iterations and evaluations of L-BFGS-B. Differences get n + 1 times as many.
 LBFGSB_BUDGET = 15_000
 # Warnings point at the caller of `minimize`: warn <- a helper here <- Plan <- minimize <- caller.
 CALLER = 4
@@ -67,10 +70,13 @@ class Plan:
         self.differences = () if objective.has_gradient else _differences(jac, options, n)
 
         self.planned = False
-        self.max_iterations = 200 * n if method.from_scipy else TEXTBOOK_ITERATIONS
+        self.max_iterations = TEXTBOOK_ITERATIONS
+        if method.from_scipy:
+            self.max_iterations = max(ITERATIONS_PER_VARIABLE * n, FEWEST_ITERATIONS)
         self.max_evaluations = UNLIMITED
         if method.name == "L-BFGS-B":
-            self.max_iterations = self.max_evaluations = LBFGSB_BUDGET
+            self.max_iterations = LBFGSB_BUDGET
+            self.max_evaluations = LBFGSB_BUDGET * (1 if objective.has_gradient else n + 1)
         if "maxiter" in options:
             self.max_iterations = count(options["maxiter"], "maxiter")
             self.planned = self.max_iterations < UNLIMITED
@@ -78,10 +84,14 @@ class Plan:
             self.max_evaluations = count(options["maxfun"], "maxfun")
 
         self.gtol = 1e-5 if tol is None else tolerance(tol, "tol")
+        gradient_suffices = not method.from_scipy or tol is not None or "gtol" in options
         self.criteria = criteria = {
             "max_iterations": self.max_iterations,
             "planned": self.planned,
             "norm_order": math.inf if method.from_scipy else 2.0,
+            "gradient_suffices": gradient_suffices,
+            # In L-BFGS-B it also stands in for SciPy's default ftol.
+            "gain_suffices": not gradient_suffices or method.name == "L-BFGS-B",
             "rounding_suffices": method.from_scipy,
             "gtol": self.gtol,
             "ftol": 0.0,
@@ -95,6 +105,12 @@ class Plan:
             self.gtol = criteria["gtol"]
             if "norm" in options:
                 criteria["norm_order"] = _norm_order(options["norm"])
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """A lazy batch holds its plan. Those of the first release had only the gradient test."""
+        for name, value in state[1].items():
+            setattr(self, name, value)
+        self.criteria = {"gradient_suffices": True, "gain_suffices": False} | self.criteria
 
     def solver(self, objective: Objective, monitor: Monitor) -> Solver:
         """A solver with its own workspace, which can serve any number of starts in turn."""
@@ -131,11 +147,11 @@ def _step_rule(
     method: Method, step: StepRule | None, options: Mapping[str, Any], is_quadratic: bool
 ) -> StepRule:
     default = method.default_step
-    if isinstance(default, Wolfe) and not options.keys().isdisjoint(("c1", "c2", "maxls")):
+    if isinstance(default, FrugalWolfe) and not options.keys().isdisjoint(("c1", "c2", "maxls")):
         if step is not None:
             raise ValueError("give either step or the options c1, c2 and maxls, not both")
         trials = count(options.get("maxls", default.max_trials), "maxls", least=1)
-        return Wolfe(options.get("c1", default.c1), options.get("c2", default.c2), trials)
+        return FrugalWolfe(options.get("c1", default.c1), options.get("c2", default.c2), trials)
     if step is None:
         return Exact() if is_quadratic and method.name == "CG" else default
     if not isinstance(step, StepRule):

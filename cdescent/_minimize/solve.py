@@ -8,6 +8,7 @@ from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
 
 from _cdescent.minimize.directions.bfgs import BFGS
 from _cdescent.minimize.directions.lbfgs import LimitedMemory
+from _cdescent.minimize.directions.rescaled import Rescaled
 from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.python import PythonObjective
 from cdescent._common.stops import explain
@@ -161,13 +162,27 @@ def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
     )
     if plan.method.uses_hessian:
         result["nhev"] = nhev
-    elif isinstance(direction, BFGS):
-        result["hess_inv"] = direction.inverse_hessian()
-    elif isinstance(direction, LimitedMemory):
-        result["hess_inv"] = LbfgsInvHessProduct(*direction.pairs())
+    elif isinstance(direction, Rescaled):
+        _add_inverse_hessian(result, direction)
     if plan.bounds is not None and not objective.has_gradient:
         gradient[plan.bounds[0] == plan.bounds[1]] = float("nan")  # no room for a difference
     return result
+
+
+def _add_inverse_hessian(result: OptimizeResult, rescaled: Rescaled) -> None:
+    """In the user's units."""
+    direction, units = rescaled.inner, rescaled.units()
+    if isinstance(direction, BFGS):
+        result["hess_inv"] = matrix = direction.inverse_hessian()
+        if units is not None:
+            matrix *= units[0] / units[1]
+            matrix *= units[0][:, None]
+    elif isinstance(direction, LimitedMemory):
+        moves, changes = direction.pairs()
+        if units is not None:
+            moves *= units[0]
+            changes *= units[1] / units[0]
+        result["hess_inv"] = LbfgsInvHessProduct(moves, changes)
 
 
 def _warn_of_unused_hessian(method: Method, hess: Any, hessp: Any) -> None:

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cdescent.common.limits import UNLIMITED
+from _cdescent.common.monitor import Monitor
+from _cdescent.minimize.differences import Differences
+from _cdescent.minimize.evaluator import Evaluator
+from _cdescent.minimize.gradient_check import estimate_gradient
+from _cdescent.objectives.python import PythonObjective
 from cdescent._common.validate import Array, finite_vector, tolerance
 from cdescent.analysis._function import Function
 
 
 @dataclass(frozen=True, eq=False)
 class GradientCheck:
-    """The verdict of `check_gradient`. It is true if the gradient is right, and prints as text.
+    """The outcome of `check_gradient`. It is true if the gradient is right, and prints as text.
 
     Attributes
     ----------
@@ -84,26 +90,25 @@ def check_gradient(
         raise ValueError(f"fun must be finite at x, but is {value}")
     gradient = function.gradient(x)
     with np.errstate(all="ignore"):
-        estimate, uncertainty = np.array([_slope(function, x, value, i) for i in range(x.size)]).T
+        estimate, uncertainty = _differences(function, x)
+        for i in range(x.size):
+            if not np.isfinite(uncertainty[i]) or _is_on_an_edge(function, x, i):
+                raise ValueError(f"fun is not finite on both sides of x in component {i}")
     agrees = abs(gradient - estimate) <= rtol * abs(estimate) + uncertainty
     return GradientCheck(gradient, estimate, uncertainty, np.flatnonzero(~agrees))
 
 
-def _slope(function: Function, x: Array, value: float, i: int) -> tuple[float, float]:
-    """The difference that its neighbours on a ladder of steps confirm best, and its uncertainty."""
-    size = max(abs(x[i]), 1e-100) if x[i] else 1.0
-    longest, shortest = 0.1 * max(size, 1), 1e-9 * min(size, 1)
-    shortest = max(shortest, 1e-14 * size)
-    steps = np.geomspace(longest, shortest, min(40, round(math.log(longest / shortest, 7)) + 1))
-    slopes = np.array([function.partial(x, i, h) for h in steps])
-    changes = abs(np.diff(slopes))
-    rounding = function.epsilon * (abs(value) + abs(slopes * x[i])) / steps
-    slopes, errors = slopes[1:-1], np.maximum(changes[:-1], changes[1:]) + 4 * rounding[1:-1]
-    usable = np.isfinite(errors)
-    if not usable.any():
-        raise ValueError(f"fun is not finite on both sides of x in component {i}")
-    slopes, errors = slopes[usable], errors[usable]
-    # Steps that are far too long or too short can agree on zero, so digits count first.
-    relative = np.where(slopes != 0, errors / abs(slopes), np.inf)
-    best = relative.argmin() if relative.min() < 0.1 else errors.argmin()
-    return slopes[best], errors[best]
+def _is_on_an_edge(function: Function, x: Array, i: int) -> bool:
+    """Of the function's domain, where the derivative is often infinite."""
+    moved = x.copy()
+    for side in (-np.inf, np.inf):
+        moved[i] = np.nextafter(x[i], side)
+        if not math.isfinite(function.value_or_nan(moved)):
+            return True
+    return False
+
+
+def _differences(function: Function, x: Array) -> tuple[Array, Array]:
+    """By the probes with which a failing solve checks its gradient."""
+    values = PythonObjective(x.size, function.value_or_nan, None, None, None, ())
+    return estimate_gradient(Differences(Evaluator(values, Monitor(x.size), UNLIMITED)), x)

@@ -65,7 +65,7 @@ def test_one_product_an_iteration(method, step):
     product = Spy(matrix.dot)
     objective = cd.Quadratic(LinearOperator((30, 30), product, dtype=float), b)
     product.values.clear()
-    result = cd.minimize(objective, np.zeros(30), method=method, step=step)
+    result = cd.minimize(objective, np.zeros(30), method=method, step=step, tol=1e-5)
     assert len(product.values) <= result.nit + 2
     assert_allclose(result.x, np.linalg.solve(matrix, -b), atol=1e-5)
     assert result.fun == objective(result.x)

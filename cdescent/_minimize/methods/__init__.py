@@ -14,9 +14,9 @@ from cdescent._steps import (
     BarzilaiBorwein,
     Constant,
     Decreasing,
+    FrugalWolfe,
     Natural,
     StepRule,
-    Wolfe,
 )
 
 
@@ -50,23 +50,29 @@ METHODS = {
         Method(
             "CG",
             "conjugate",
-            Wolfe(c2=0.4),
+            FrugalWolfe(c2=0.4),
             _options("c1 c2 workers"),
             refuses=(BarzilaiBorwein, Constant, Decreasing),
             from_scipy=True,
         ),
-        Method("BFGS", "bfgs", Wolfe(), _options("c1 c2 xrtol hess_inv0 workers"), from_scipy=True),
+        Method(
+            "BFGS",
+            "bfgs",
+            FrugalWolfe(),
+            _options("c1 c2 xrtol hess_inv0 workers"),
+            from_scipy=True,
+        ),
         Method(
             "L-BFGS-B",
             "lbfgs",
-            Wolfe(),
+            FrugalWolfe(),
             _options("maxcor ftol maxls iprint workers"),
             from_scipy=True,
         ),
         Method(
             "Newton-CG",
             "newton_cg",
-            Wolfe(),
+            FrugalWolfe(),
             _options("c1 c2 xtol workers"),
             uses_hessian=True,
             from_scipy=True,

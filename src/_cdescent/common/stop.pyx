@@ -95,6 +95,30 @@ LOCAL_ONLY = define(
 CALLBACK = define(
     18, "callback", 99,
     "Stopped by the callback, which raised StopIteration.")
+CONFIRMED_GRADIENT = define(
+    19, "small-gradient", 0,
+    "Converged: the gradient is small, and f can fall by only about {measured:.3g}; the "
+    "tolerance is {limit:.3g}.")
+SMALL_GAIN = define(
+    20, "small-gain", 0,
+    "Converged: f can fall by only about {measured:.3g}; the tolerance is {limit:.3g}.")
+NOISE_LIMIT = define(
+    21, "rounding-limit", 0,
+    "Converged as far as rounding and noise allow: f can fall by only about {measured:.3g}, and "
+    "its noise is {limit:.3g}.")
+STATIONARY_KINK = define(
+    22, "stationary-kink", 0,
+    "Converged at a kink: the gradients on its sides cancel to {measured:.3g} of their size, "
+    "among points where f is within {limit:.3g} of its value.")
+JAMMED = define(
+    23, "line-search-failed", 2,
+    "Stuck on a kink: no step lowers f, but the gradients on its sides cancel only to "
+    "{measured:.3g} of their size, so this may be no minimum. Smooth f, or state a penalty as a "
+    "constraint.")
+PLATEAU = define(
+    24, "plateau", 2,
+    "On a plateau: f is {measured:.6g} here and does not respond to any variable. Start "
+    "elsewhere.")
 
 BAD_POINTS = define_fault(
     0, "a point is NaN, infinite or off the sphere, or none with a positive weight is left")

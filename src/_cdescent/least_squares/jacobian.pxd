@@ -2,19 +2,13 @@ cimport cython
 
 from _cdescent.common.stop cimport Reason, Stop
 from _cdescent.least_squares.problem cimport Problem
-
-
-# What three evaluations along one parameter show: the norms of the first and second differences.
-cdef struct Sample:
-    double step
-    double first
-    double second
+from _cdescent.objectives.stencil cimport Sample, Stencil
 
 
 @cython.final
-cdef class Jacobian:
+cdef class Jacobian(Stencil):
     cdef Problem problem
-    cdef Py_ssize_t n, m, evaluations
+    cdef Py_ssize_t evaluations
     cdef double[::1] workspace
     cdef double* matrix  # column-major
     cdef double* norms  # of the columns
@@ -31,9 +25,6 @@ cdef class Jacobian:
     cdef double* special_steps
     cdef double* steps
     cdef double* second_differences
-    cdef double* point
-    cdef double* near
-    cdef double* far
 
     cdef void reset(self, bint central) noexcept nogil
     # At the problem's point. False if a column is not finite.
@@ -48,10 +39,7 @@ cdef class Jacobian:
     cdef void estimate_noise(self) noexcept nogil
     cdef double precision(self) noexcept nogil
     cdef double central_step(self, Py_ssize_t j) noexcept nogil
-    cdef int change(self, double* out) except -1 nogil
-    cdef int change_along(self, Py_ssize_t j, double h, double* out) except -1 nogil
     cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil
-    cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil
     cdef int start_column(self, Py_ssize_t j, Sample* found, double* column) except -1 nogil
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil
     cdef double error_of(self, const Sample* sample) noexcept nogil

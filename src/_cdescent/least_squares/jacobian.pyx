@@ -2,13 +2,14 @@
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from _cdescent.common.arrays cimport new_array
 from _cdescent.common.stop cimport RUNNING, WRONG_GRADIENT, Stop, stop_with
 from _cdescent.least_squares.problem cimport Problem, clip, take
 from _cdescent.linalg.factors cimport column_norms, difference_quotient
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.objectives.stencil cimport contradicts, stagger
 
 
 # A parameter below this share of its largest value may be passing through zero, where its own
@@ -16,35 +17,26 @@ from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 cdef double NEAR_ZERO = 1e-3
 # A difference may be this many times less accurate than the ideal before its step is changed.
 cdef double SLACK = 300
-# A column that differs from differences by this share is wrong.
-cdef double MISMATCH = 1e-3
 # More than this share of the values is a jump in the function, not noise.
 cdef double ROUGHEST = 1e-3
 
 
-cdef inline double stagger(Py_ssize_t j) noexcept nogil:
-    """Unequal factors in [1/2, 1), so that errors in different columns do not cancel."""
-    return 0.5 + 0.5 * (((j + 1) * 0.6180339887498949) % 1)
-
-
 @cython.final
-cdef class Jacobian:
+cdef class Jacobian(Stencil):
     def __init__(self, Problem problem not None):
         cdef Py_ssize_t n = problem.n, m = problem.m
         self.problem = problem
-        self.n, self.m = n, m
-        self.workspace = new_array((n + 2) * m + 7 * n)
+        Stencil.__init__(self, n, m)
+        self.lower, self.upper = problem.lower, problem.upper
+        self.workspace = new_array(n * m + 6 * n)
         cdef double* cursor = &self.workspace[0]
         self.matrix = take(&cursor, n * m)
-        self.near = take(&cursor, m)
-        self.far = take(&cursor, m)
         self.norms = take(&cursor, n)
         self.errors = take(&cursor, n)
         self.relative_steps = take(&cursor, n)
         self.special_steps = take(&cursor, n)
         self.steps = take(&cursor, n)
         self.second_differences = take(&cursor, n)
-        self.point = take(&cursor, n)
         memset(self.relative_steps, 0, n * sizeof(double))
 
     cdef void reset(self, bint central) noexcept nogil:
@@ -79,7 +71,7 @@ cdef class Jacobian:
         cdef double* column
         cdef Sample found
         cdef bint remembered
-        memcpy(self.point, x, self.n * sizeof(double))
+        self.stand_at(x, self.problem.r)
         # The noise is judged from all columns, so steps can only be corrected in a second pass.
         for j in range(self.n):
             self.problem.monitor.poll()
@@ -146,18 +138,9 @@ cdef class Jacobian:
         size = max(size, NEAR_ZERO * self.problem.reach[j])
         return cbrt(self.precision()) * (size if size > 1e-290 else 1)
 
-    cdef int change(self, double* out) except -1 nogil:
-        """The residuals at `point`, less those at the problem's point."""
+    cdef int evaluate_point(self, double* out) except -1 nogil:
         self.problem.samples += 1
-        self.problem.residuals.values(self.point, out)
-        add_scaled(self.m, out, -1, self.problem.r, out)
-        return 0
-
-    cdef int change_along(self, Py_ssize_t j, double h, double* out) except -1 nogil:
-        self.point[j] = clip(self.problem.x[j] + h, self.problem.lower[j], self.problem.upper[j])
-        self.change(out)
-        self.point[j] = self.problem.x[j]
-        return 0
+        return self.problem.residuals.values(self.point, out)
 
     cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil:
         cdef double x = self.problem.x[j]
@@ -167,39 +150,11 @@ cdef class Jacobian:
         self.steps[j], self.second_differences[j], self.norms[j] = fabs(h), -1, NAN
         if self.problem.lower[j] <= x + h <= self.problem.upper[j] and fabs(h) > DBL_MIN:
             self.point[j] = x + h
-            self.problem.samples += 1
-            self.problem.residuals.values(self.point, column)
+            self.evaluate_point(column)
             self.point[j] = x
             self.norms[j] = difference_quotient(self.m, column, self.problem.r, h)
             if self.norms[j] == INFINITY:
                 self.norms[j] = NAN
-        return 0
-
-    cdef int sample(self, Py_ssize_t j, double h, Sample* found) except -1 nogil:
-        """Leave h times the derivative in `near`. One-sided beside a bound or a NaN."""
-        cdef Py_ssize_t m = self.m
-        cdef double x = self.problem.x[j]
-        cdef double above = self.problem.upper[j] - x, below = x - self.problem.lower[j]
-        cdef double side = 1 if above >= below else -1
-        h = max(h, 4 * DBL_EPSILON * fabs(x), DBL_MIN)
-        h = (fabs(x) + h) - fabs(x)
-        if h < min(above, below):
-            self.change_along(j, h, self.near)
-            self.change_along(j, -h, self.far)
-            add_scaled(m, self.far, 1, self.near, self.far)
-            found.second = norm(m, self.far)
-            if isfinite(found.second):
-                add_scaled(m, self.near, -0.5, self.far, self.near)
-                found.step, found.first = h, norm(m, self.near)
-                return 0
-            side = 1 if isfinite(norm(m, self.near)) else -1
-        h = max(min(h, (above if side > 0 else below) / 2), DBL_MIN)
-        self.change_along(j, side * h, self.near)
-        self.change_along(j, 2 * side * h, self.far)
-        add_scaled(m, self.far, -2, self.near, self.far)
-        add_scaled(m, self.near, -0.5, self.far, self.near)
-        scale(m, side, self.near, self.near)
-        found.step, found.first, found.second = h, norm(m, self.near), norm(m, self.far)
         return 0
 
     cdef int start_column(self, Py_ssize_t j, Sample* found, double* column) except -1 nogil:
@@ -279,15 +234,14 @@ cdef class Jacobian:
         # At these steps the fourth difference of a smooth function vanishes, and that of noise is
         # sqrt(70) times the noise (More and Wild, "Estimating computational noise", 2011).
         cdef Py_ssize_t j, k
-        cdef const double* x = self.problem.x
-        cdef double h, above, below, measured
+        cdef double measured
+        self.stand_at(self.problem.x, self.problem.r)
+        for j in range(self.n):
+            self.spacing[j] = self.central_step(j)
+        self.lay_line(4)
         memset(self.far, 0, self.m * sizeof(double))
         for k in range(1, 5):
-            for j in range(self.n):
-                above, below = self.problem.upper[j] - x[j], x[j] - self.problem.lower[j]
-                h = min(stagger(j) * self.central_step(j), max(above, below) / 5)
-                h = (x[j] + (h if above >= below else -h)) - x[j]
-                self.point[j] = clip(x[j] + k * h, self.problem.lower[j], self.problem.upper[j])
+            self.move_on_line(k)
             self.change(self.near)
             add_scaled(self.m, self.far, 6 if k == 2 else 1 if k == 4 else -4, self.near, self.far)
         measured = norm(self.m, self.far) / sqrt(70)
@@ -302,6 +256,7 @@ cdef class Jacobian:
         cdef Py_ssize_t j
         cdef const double* x = self.problem.x
         cdef double h, expected = 0, unit = 10 * sqrt(self.precision())
+        self.stand_at(x, self.problem.r)
         for j in range(self.n):
             h = stagger(j) * unit * (max(fabs(x[j]), NEAR_ZERO * self.problem.reach[j]) or 1)
             if x[j] + h > self.problem.upper[j]:
@@ -318,9 +273,8 @@ cdef class Jacobian:
         cdef Py_ssize_t j, m = self.m
         cdef const double* supplied
         cdef double* column = self.problem.trial_r
-        cdef double allowed
         cdef Sample found
-        memcpy(self.point, self.problem.x, self.n * sizeof(double))
+        self.stand_at(self.problem.x, self.problem.r)
         for j in range(self.n):
             if self.problem.lower[j] == self.problem.upper[j]:
                 continue
@@ -329,9 +283,7 @@ cdef class Jacobian:
             self.start_column(j, &found, column)
             self.refine(j, &found, column)
             add_scaled(m, column, -1, supplied, self.near)
-            # The second difference covers kinks, and noise that has not been measured.
-            allowed = MISMATCH * found.first + 10 * (self.noise + found.second)
-            if norm(m, self.near) * found.step > allowed:
+            if contradicts(norm(m, self.near), &found, self.noise):
                 stop.index = j
                 return stop_with(stop, WRONG_GRADIENT, dot(m, supplied, self.problem.r),
                                  dot(m, column, self.problem.r))

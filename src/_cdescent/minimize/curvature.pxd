@@ -5,7 +5,7 @@ from _cdescent.minimize.oracle cimport Point, Problem
 
 @cython.final
 cdef class Curvature:
-    cdef double[::1] shifted, unit, column
+    cdef double[::1] shifted, unit, column, unscaled
 
     cdef int product(self, const Problem* problem, const Point* at, const double* v,
                      double* out) except -1 nogil

@@ -9,16 +9,24 @@ from _cdescent.minimize.evaluator cimport keep_responsive
 from _cdescent.minimize.oracle cimport Oracle
 
 
-cdef int hessian_product(Oracle oracle, const Point* at, const double* v, double* shifted,
-                         double* out) except -1 nogil:
+# Where the scales are known, a difference treats a variable as this many of them in size. The
+# least share of x keeps its step some hundreds of units in the last place long.
+cdef double SCALES_PER_SIZE = 100, LEAST_SIZE = 1e-5
+
+
+cdef int hessian_product(Oracle oracle, const Point* at, const double* v, const double* scales,
+                         double* shifted, double* out) except -1 nogil:
     cdef Py_ssize_t i, n = oracle.n
-    cdef double h, reach = 0, epsilon = oracle.objective.epsilon
+    cdef double h, size, reach = 0, epsilon = oracle.objective.epsilon
     if oracle.objective.has_hessian_product:
         oracle.evaluator.nhev += 1
         keep_responsive(oracle.evaluator, oracle.evaluator.nhev)
         return oracle.objective.hessian_product(at.x, v, out)
     for i in range(n):
-        reach = max(reach, fabs(v[i]) / max(fabs(at.x[i]), 1))
+        size = max(fabs(at.x[i]), 1)
+        if scales != NULL:
+            size = max(SCALES_PER_SIZE * scales[i], LEAST_SIZE * fabs(at.x[i]))
+        reach = max(reach, fabs(v[i]) / size)
     # A gradient that is itself a difference has fewer digits to lose.
     h = (10 * cbrt(epsilon) if oracle.estimated else sqrt(epsilon)) / reach
     add_scaled(n, at.x, h, v, shifted)
@@ -50,10 +58,23 @@ cdef bint supplies_diagonal(Oracle oracle, const double* x, double* out) except 
 cdef class Curvature:
     def __init__(self, Py_ssize_t n):
         self.shifted, self.unit, self.column = new_array(n), new_array(n), new_array(n)
+        self.unscaled = new_array(3 * n)
 
     cdef int product(self, const Problem* problem, const Point* at, const double* v,
                      double* out) except -1 nogil:
-        return hessian_product(<Oracle>problem.oracle, at, v, &self.shifted[0], out)
+        cdef Py_ssize_t i, n = problem.n
+        cdef const double* scales = problem.scales
+        cdef Point real = Point(&self.unscaled[0], &self.unscaled[n], 0, 0, 0)
+        cdef double* real_v = &self.unscaled[2 * n]
+        if scales == NULL:
+            return hessian_product(<Oracle>problem.oracle, at, v, NULL, &self.shifted[0], out)
+        for i in range(n):
+            real.x[i], real_v[i] = at.x[i] * scales[i], v[i] * scales[i]
+            real.g[i] = at.g[i] / scales[i] * problem.unit
+        hessian_product(<Oracle>problem.oracle, &real, real_v, scales, &self.shifted[0], out)
+        for i in range(n):
+            out[i] *= scales[i] / problem.unit
+        return 0
 
     cdef int matrix(self, const Problem* problem, const Point* at, double* h) except -1 nogil:
         cdef Py_ssize_t i, j, n = problem.n

@@ -34,6 +34,10 @@ cdef inline int evaluate(Evaluator evaluator, const double* x, double* f) except
     return evaluator.objective.value(x, f)
 
 
+cdef inline bint can_afford(Evaluator evaluator, Py_ssize_t evaluations) noexcept nogil:
+    return evaluations <= evaluator.max_evaluations - evaluator.nfev
+
+
 cdef inline double projected(Evaluator evaluator, const Point* point, Py_ssize_t i) noexcept nogil:
     """Component i of x - clip(x - g), without the cancellation."""
     if not evaluator.bounded:

@@ -1,7 +1,8 @@
 """The one loop: direction, step, commit."""
 cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 from _cdescent.common.arrays cimport copy_to_array, new_array
@@ -10,24 +11,30 @@ from _cdescent.common.stop cimport (
     CALLBACK, DIVERGED, EVALUATION_BUDGET, ITERATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED,
     SINGULAR, STALLED, START_NOT_FINITE, UNBOUNDED, Reason, Stop, is_success, stop_tuple,
 )
-from _cdescent.linalg.simd.vectors cimport scale
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, scale
+from _cdescent.minimize.calibration cimport review_scales
 from _cdescent.minimize.differences cimport Differences
 from _cdescent.minimize.directions.direction cimport Direction, Move, Proposal
+from _cdescent.minimize.directions.rescaled cimport Rescaled
 from _cdescent.minimize.evaluator cimport Point
-from _cdescent.minimize.oracle cimport Oracle
+from _cdescent.minimize.local cimport Neighbourhood
+from _cdescent.minimize.oracle cimport Oracle, add_gradient
 from _cdescent.minimize.ray cimport Line, Ray, begin_search
 from _cdescent.minimize.recovery cimport note_setback, out_of_iterations, recover, stop_at_bad_point
 from _cdescent.minimize.state cimport (
-    Criteria, Remedies, gradient_size, keep_lowest_trial, reevaluate, stop, tolerate_noise,
+    Criteria, Remedies, centre_neighbourhood, gradient_size, keep_lowest_trial, reevaluate, stop,
+    tolerate_noise,
 )
 from _cdescent.minimize.steps.line cimport resolution
 from _cdescent.minimize.steps.rule cimport StepRule
-from _cdescent.minimize.termination cimport test_gradient, test_step
+from _cdescent.minimize.termination cimport test_convergence, test_step
 
 
 # As multiples of max(1, |f(x0)|): f counts as unbounded below the one, diverged above the other.
 cdef double FLOOR = -1e50
 cdef double CEILING = 1e100
+# Searches go by values again once f has fallen by this many times the noise.
+cdef double CLEAR_OF_NOISE = 1e3
 
 
 @cython.final
@@ -39,8 +46,15 @@ cdef class Solver(State):
         self.monitor = self.evaluator.monitor
         self.oracle = Oracle(differences, rule.searches)
         self.ray = Ray(self.oracle)
-        self.direction = direction
-        self.steepest = type(direction) is Direction
+        self.local = Neighbourhood(self.oracle, criteria.rounding_suffices)
+        self.direction = Rescaled(direction, n) if criteria.rounding_suffices else direction
+        self.learns = direction.learns or criteria.rounding_suffices
+        self.small_norm = criteria.gtol
+        if criteria.norm_order != 2:
+            # No norm of a positive order is below the Euclidean one over the root of n.
+            self.small_norm = (
+                1.001 * criteria.gtol * sqrt(n) if criteria.norm_order > 0 else INFINITY)
+        self.steepest = type(self.direction) is Direction
         self.rule = rule
         self.criteria = criteria
         self.needs_gil = (
@@ -77,8 +91,8 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.evaluator.nfev = state.evaluator.njev = state.evaluator.nhev = 0
     state.current = state.best = state.ray.origin = start
     state.ray.trial, state.spare = &state.points[1], &state.points[2]
-    state.proposal = Proposal(start, state.ray.direction, 0, 0, INFINITY)
-    state.ray.line.natural_step = 0
+    state.proposal = Proposal(start, state.ray.direction, 0, 0, 0, INFINITY)
+    state.ray.line.natural_step = state.ray.line.first_step = 0
     state.ray.line.max_step = state.ray.lowest_value = INFINITY
     state.ray.met_minus_infinity = False
     state.oracle.differences.reset()
@@ -87,7 +101,10 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.nit = state.idle = state.last_idle = 0
     state.last_step = NAN
     state.least_norm = state.mean_move = INFINITY
-    state.remedies = Remedies(0, INFINITY, INFINITY, False, False, False)
+    state.remedies = Remedies(0, INFINITY, INFINITY, False, False, False, False, False)
+    state.seemed_smooth = state.oracle.problem.is_quadratic
+    state.calibrated_at, state.next_examination = -1, 0
+    state.next_review = 0 if state.criteria.rounding_suffices else PY_SSIZE_T_MAX
     tolerate_noise(state, 0)
 
     memcpy(start.x, x0, state.ray.n * sizeof(double))
@@ -96,7 +113,8 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.monitor.start(start.x, start.f, start.norm)
     if not isfinite(start.norm):
         return stop(state, START_NOT_FINITE, start.f, start.norm)
-    state.start_value, state.start_norm = start.f, start.norm
+    state.start_norm = start.norm
+    state.local.reset(start)
     state.ray.floor = max(FLOOR * max(1.0, fabs(start.f)), -DBL_MAX)
     state.ceiling = INFINITY if state.rule.recovers else CEILING * max(1.0, fabs(start.f))
     return RUNNING
@@ -107,16 +125,20 @@ cdef inline Reason iterate(State state) except -1 nogil:
     cdef Point* previous = state.current
     cdef Point* point = state.ray.trial
     cdef Reason reason = RUNNING
-    if unlikely(previous.norm <= state.gradient_threshold) and test_gradient(state):
+    if unlikely(previous.norm <= state.gradient_threshold) and test_convergence(state):
         return state.evaluator.stop.reason
     if unlikely(state.nit >= state.criteria.max_iterations):
         return out_of_iterations(state)
 
-    if unlikely(aim(state)) or unlikely(take_step(state)):
+    if unlikely(state.nit >= state.next_review):
+        review_scales(state)
+    if unlikely(state.local.has_lower):
+        go_to_lower_point(state)
+    elif unlikely(aim(state)) or unlikely(take_step(state)):
         return recover(state)
     if unlikely(not point.norm < INFINITY) or unlikely(not point.f > state.ray.floor):
         return stop_at_bad_point(state, point)
-    if unlikely(state.direction.learns):
+    if unlikely(state.learns):
         report_move(state)
 
     state.nit += 1
@@ -128,6 +150,8 @@ cdef inline Reason iterate(State state) except -1 nogil:
     else:
         reason = note_setback(state, previous)
     if unlikely(state.watches_steps) and not reason:
+        if state.ray.noise and point.f < state.remedies.f - CLEAR_OF_NOISE * state.ray.noise:
+            tolerate_noise(state, 0)
         reason = test_step(state, previous)
     if unlikely(state.nit >= state.monitor.next_visit):
         if state.monitor.visit(state.nit, point.x, point.f, point.norm, state.last_step):
@@ -151,6 +175,7 @@ cdef inline Reason aim(State state) except -1 nogil:
         return stop(state, reason, state.current.f, NAN)
     state.ray.origin, line.slope = proposal.origin, proposal.slope
     line.natural_step, line.max_step = proposal.natural_step, proposal.max_step
+    line.first_step = proposal.first_step
     return RUNNING
 
 
@@ -164,10 +189,33 @@ cdef inline Reason take_step(State state) except -1 nogil:
     return state.evaluator.stop.reason or stop(state, SEARCH_FAILED, 0, 0)
 
 
+cdef int go_to_lower_point(State state) except -1 nogil:
+    """A probe has found it, and it stands in for this iteration's step."""
+    cdef Py_ssize_t n = state.ray.n
+    cdef Point* point = state.ray.trial
+    cdef Line* line = &state.ray.line
+    state.local.has_lower = False
+    state.ray.origin = state.current
+    memcpy(point.x, state.local.lower_x, n * sizeof(double))
+    point.f = state.local.lower_f
+    add_gradient(state.oracle, point)
+    add_scaled(n, point.x, -1, state.current.x, state.ray.direction)
+    line.step, line.slope, line.curvature = 1, dot(n, state.current.g, state.ray.direction), 0
+    state.rule.reset()
+    return 0
+
+
 cdef int report_move(State state) except -1 nogil:
     cdef const Line* line = &state.ray.line
     cdef Move move = Move(state.ray.origin, state.ray.trial, state.ray.direction, line.slope,
                           line.step, resolution(line))
+    cdef double sy = line.step * line.curvature * line.step if line.is_parabola else 0
+    if state.criteria.rounding_suffices:
+        centre_neighbourhood(state)
+        # A quasi-Newton method must not learn from noise: users read its matrix as a covariance.
+        if not state.local.note_step(move.origin, move.end, -move.step * move.slope, sy,
+                                     move.noise):
+            return 0
     return state.direction.update(&state.oracle.problem, &move)
 
 

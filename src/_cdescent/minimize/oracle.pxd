@@ -15,6 +15,9 @@ cdef struct Problem:
     const double* upper
     bint is_quadratic
     bint needs_descent  # the step rule searches, and so cannot go uphill
+    # The direction sees x / scales and f / unit; NULL if it sees the user's own units.
+    const double* scales
+    double unit
     void* oracle
 
 

@@ -1,6 +1,6 @@
 """Values and gradients at a point, from the objective or from differences, and all counted."""
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from _cdescent.linalg.simd.vectors cimport all_finite, dot, norm
 from _cdescent.minimize.evaluator cimport evaluate, keep_responsive, projected
@@ -28,7 +28,7 @@ cdef class Oracle:
         self.n = self.evaluator.n
         self.estimated = not self.objective.has_gradient
         self.problem = Problem(self.n, NULL, NULL, self.objective.is_quadratic, needs_descent,
-                               <void*>self)
+                               NULL, 1, <void*>self)
         if self.evaluator.bounded:
             self.problem.lower = &self.evaluator.lower[0]
             self.problem.upper = &self.evaluator.upper[0]
@@ -78,8 +78,7 @@ cdef class Oracle:
     cdef bint within_difference_steps(self, const double* x, const double* other,
                                       double count) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double reach = count * sqrt(self.objective.epsilon)
         for i in range(self.n):
-            if not fabs(other[i] - x[i]) <= reach * max(fabs(x[i]), 1):
+            if not fabs(other[i] - x[i]) <= count * self.differences.step(i, x[i]):
                 return False
         return True

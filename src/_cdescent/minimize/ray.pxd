@@ -12,6 +12,7 @@ from _cdescent.objectives.objective cimport TRIALS, Objective, Point, Trials
 cdef struct Line:
     double slope  # phi'(0)
     double natural_step  # the step that the direction is scaled for; 0 if it has no scale
+    double first_step  # for unit_step(); 0 if the direction has no opinion
     double max_step  # where the bounds end the line
     bint is_parabola  # a quadratic under a search: trials cost no evaluation
     double curvature  # phi'' of a parabola

@@ -6,12 +6,32 @@ from _cdescent.common.stop cimport (
     WRONG_GRADIENT,
 )
 from _cdescent.linalg.simd.vectors cimport dot
-from _cdescent.minimize.diagnosis cimport check_gradient, measure_noise
+from _cdescent.minimize.calibration cimport adopt_scales, calibrate
+from _cdescent.minimize.evaluator cimport noise_ceiling
+from _cdescent.minimize.examination cimport examine, judge_kink
+from _cdescent.minimize.gradient_check cimport check_gradient
+from _cdescent.minimize.oracle cimport is_coarse
 from _cdescent.minimize.ray cimport begin_search
 from _cdescent.minimize.state cimport (
-    Remedies, gradient_size, keep_lowest_trial, reevaluate, refine_gradient, stop, tolerate_noise,
+    Remedies, centre_neighbourhood, keep_lowest_trial, reevaluate, stop, tolerate_noise,
 )
-from _cdescent.minimize.termination cimport declare_convergence, settle_for_rounding
+
+
+# A solve has stalled after this many iterations in a row, plus a quarter of all, that lower
+# neither f nor the gradient. The noise is measured after fewer, where that can end the solve.
+cdef Py_ssize_t PATIENCE = 20, PATIENCE_WITH_NOISE = 3
+# Real progress lowers f by this share of its magnitude, or halves the gradient.
+cdef double PROGRESS = 1e-6
+# A change in f is judged by slopes if it is within this many times the noise.
+cdef double NOISE_MARGIN = 5
+# Forward differences serve again where this many times the noise is left to gain.
+cdef double FAR_FROM_NOISE = 1e6
+# A gradient that changes by less than this share in a step marks a straight slope, and the look
+# along it lengthens the step by this factor.
+cdef double STRAIGHT = 1e-6, STRIDE = 16
+# On a singular quadratic, rounding alone can tilt a level direction by this share of the first
+# gradient.
+cdef double TILT = 1e-10
 
 
 cdef Reason stop_at_bad_point(State state, const Point* point) noexcept nogil:
@@ -37,7 +57,9 @@ cdef Reason note_setback(State state, Point* previous) noexcept nogil:
     state.least_norm = min(state.least_norm, point.norm)
     state.last_idle = state.nit
     state.idle += 1
-    if state.idle > 20 + state.nit // 4:
+    if state.idle > PATIENCE + state.nit // 4 or (
+            state.idle > PATIENCE_WITH_NOISE and state.criteria.rounding_suffices
+            and not state.remedies.calibrated):
         state.idle = 0
         return stop(state, STALLED, 0, 0)
     return RUNNING
@@ -49,7 +71,8 @@ cdef Reason out_of_iterations(State state) except -1 nogil:
         if look_along_ray(state):
             return UNBOUNDED
         if state.evaluator.objective.needs_gil and not state.oracle.estimated:
-            if check_gradient(state.ray, state.current):
+            calibrate(state)
+            if check_gradient(state.local):
                 return WRONG_GRADIENT
     return stop(state, ITERATION_BUDGET, 0, state.nit)
 
@@ -59,7 +82,7 @@ cdef Reason look_along_ray(State state) except -1 nogil:
     cdef const Point* previous = state.ray.origin
     cdef double step = state.last_step, change = 0
     if state.current.f < previous.f and (
-            fabs(state.current.norm - previous.norm) <= 1e-6 * previous.norm):
+            fabs(state.current.norm - previous.norm) <= STRAIGHT * previous.norm):
         state.ray.origin = state.current
         state.ray.line.slope = dot(state.ray.n, state.current.g, state.ray.direction)
         if not begin_search(state.ray):
@@ -67,18 +90,16 @@ cdef Reason look_along_ray(State state) except -1 nogil:
                 if not state.ray.line.change < change:
                     break
                 change = state.ray.line.change
-                step *= 16
+                step *= STRIDE
     return UNBOUNDED if state.evaluator.stop.reason == UNBOUNDED else RUNNING
 
 
 cdef Reason recover(State state) except -1 nogil:
-    """After a stop was recorded: withdraw it and try the next remedy, or let the stop stand."""
+    """After a stop was recorded: withdraw it and try the next remedy, or let a stop stand."""
     cdef Reason reason = state.evaluator.stop.reason
     cdef Point* point = state.current
-    cdef Remedies* tried = &state.remedies
-    if reason == UNBOUNDED and state.ray.line.is_parabola and point.norm < 1e-10 * state.start_norm:
-        # On a singular quadratic, rounding alone can tilt a level direction this much.
-        reason = state.evaluator.stop.reason = STALLED
+    if reason == UNBOUNDED and state.ray.line.is_parabola and point.norm < TILT * state.start_norm:
+        reason = STALLED
     if reason != SEARCH_FAILED and reason != STALLED:
         return reason
     if state.ray.met_minus_infinity:
@@ -86,26 +107,76 @@ cdef Reason recover(State state) except -1 nogil:
     keep_lowest_trial(state)
     if state.ray.line.is_parabola:
         reevaluate(state)
-    if tried.f == INFINITY or state.nit > tried.nit and (
-            point.f < tried.f - 1e-8 * fabs(tried.f) or point.norm < 0.5 * tried.norm):
-        tried[0] = Remedies(state.nit, point.f, point.norm, False, False, False)
+    centre_neighbourhood(state)
+    if has_progressed(state):
+        state.remedies = Remedies(state.nit, point.f, point.norm, False, False, False, False, False)
 
-    if state.oracle.estimated and not tried.refined:
-        tried.refined = True
-        refine_gradient(state)
-        if not isfinite(point.norm):
-            return stop(state, NOT_FINITE, point.f, point.norm)
-    elif gradient_size(state) <= state.criteria.gtol:
-        return declare_convergence(state)
-    elif (state.criteria.rounding_suffices or tried.relaxed) and settle_for_rounding(state):
-        return state.evaluator.stop.reason
-    elif not tried.restarted and state.direction.restart():
-        tried.restarted = True
-    elif tried.relaxed or not state.oracle.estimated and check_gradient(state.ray, point):
-        return state.evaluator.stop.reason
-    else:
-        tried.relaxed = True
-        tolerate_noise(state, measure_noise(state.ray, point))
-    state.rule.reset()
     state.evaluator.stop.reason = RUNNING
+    if not (remedy_by_probing(state) if state.criteria.rounding_suffices else remedy(state)):
+        return state.evaluator.stop.reason or stop(state, reason, 0, 0)
+    if not isfinite(point.norm):
+        return stop(state, NOT_FINITE, point.f, point.norm)
+    state.rule.reset()
     return RUNNING
+
+
+cdef bint has_progressed(State state) noexcept nogil:
+    cdef const Remedies* tried = &state.remedies
+    return tried.f == INFINITY or state.nit > tried.nit and (
+        state.current.f < tried.f - max(PROGRESS * state.local.magnitude(), state.local.noise())
+        or state.current.norm < 0.5 * tried.norm)
+
+
+cdef bint remedy(State state) except -1 nogil:
+    """For the textbook methods, which take no steps but their own. False if none is left."""
+    cdef Remedies* tried = &state.remedies
+    if state.oracle.estimated and not tried.calibrated:
+        tried.calibrated = True
+        calibrate(state)
+        return True
+    if not tried.restarted and state.direction.restart():
+        tried.restarted = True
+        return True
+    if tried.relaxed:
+        return False
+    tried.relaxed = True
+    calibrate(state)
+    judge_by_slopes(state)
+    return state.oracle.estimated or not check_gradient(state.local)
+
+
+cdef bint remedy_by_probing(State state) except -1 nogil:
+    """For SciPy's methods. False if none is left, or if the probes have decided the outcome."""
+    cdef Remedies* tried = &state.remedies
+    cdef double gain
+    cdef bint is_first = not tried.calibrated
+    if is_first or is_coarse(state.oracle):
+        tried.calibrated = True
+        calibrate(state)
+        gain = state.local.diagonal_gain()
+        if not state.oracle.estimated:
+            judge_by_slopes(state)
+        if gain > FAR_FROM_NOISE * state.local.noise() and is_first:
+            state.oracle.differences.central = state.oracle.differences.starts_central
+            adopt_scales(state, False)
+        if state.local.has_lower or gain > state.local.least_gain():
+            return True
+    if not tried.examined:
+        if examine(state, True):
+            return False
+        tried.examined = not state.local.has_lower
+        if state.local.has_lower:
+            return True
+    if not tried.restarted:
+        tried.restarted = True
+        if adopt_scales(state, False) or state.direction.restart():
+            return True
+    # f seemed smooth, and yet no step lowers it.
+    judge_kink(state)
+    return state.local.has_lower
+
+
+cdef void judge_by_slopes(State state) noexcept nogil:
+    """Where noise hides the change in f, let the searches go by the gradient."""
+    tolerate_noise(state, max(NOISE_MARGIN * state.local.noise(),
+                              noise_ceiling(state.evaluator) * fabs(state.current.f)))

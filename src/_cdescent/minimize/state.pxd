@@ -1,7 +1,10 @@
+from libc.math cimport INFINITY
+
 from _cdescent.common.monitor cimport Monitor
 from _cdescent.common.stop cimport Reason, stop_with
 from _cdescent.minimize.directions.direction cimport Direction, Proposal
 from _cdescent.minimize.evaluator cimport Evaluator, Point
+from _cdescent.minimize.local cimport Neighbourhood
 from _cdescent.minimize.oracle cimport Oracle
 from _cdescent.minimize.ray cimport Ray
 from _cdescent.minimize.steps.rule cimport StepRule
@@ -12,18 +15,19 @@ cdef struct Criteria:
     bint planned  # the user chose max_iterations
     double gtol
     double norm_order
-    bint rounding_suffices  # a gradient as small as rounding allows is a success
+    # What counts as success; see termination.pyx.
+    bint gradient_suffices, gain_suffices, rounding_suffices
     # Each of these is off at 0.
     double ftol  # stop on this relative decrease
     double xrtol  # stop on this relative step
     double xtol  # go on until the mean step is this small, too
 
 
-# What has been tried since the last real progress.
+# What has been tried since the last real progress, which ended at this iteration and point.
 cdef struct Remedies:
     Py_ssize_t nit
     double f, norm
-    bint refined, restarted, relaxed
+    bint calibrated, examined, polished, restarted, relaxed
 
 
 cdef class State:
@@ -31,9 +35,11 @@ cdef class State:
     cdef readonly Direction direction
     cdef readonly Py_ssize_t nit
     cdef bint steepest  # the direction is plain -g, which is not worth a call
+    cdef bint learns  # the direction or the neighbourhood wants to hear of each step
     cdef StepRule rule
     cdef Oracle oracle
     cdef Ray ray
+    cdef Neighbourhood local
     cdef Proposal proposal
     cdef Monitor monitor
     cdef Criteria criteria
@@ -45,11 +51,16 @@ cdef class State:
     cdef Point points[3]
     cdef double[::1] memory
 
-    cdef double start_value, start_norm, ceiling, last_step, mean_move
-    # Below this gradient norm the stopping test is worth making.
+    cdef double start_norm, ceiling, last_step, mean_move
+    # Below this gradient norm the tests for success are worth making.
     cdef double gradient_threshold
+    # Above this Euclidean norm the gradient is not within gtol, in whichever norm that is.
+    cdef double small_norm
     cdef bint watches_steps
     cdef Remedies remedies
+    cdef bint seemed_smooth  # to the latest probes
+    # The iterations of the latest calibration, and of the next review of the scales and probing.
+    cdef Py_ssize_t calibrated_at, next_review, next_examination
     # The run of iterations that improved neither f nor the gradient norm.
     cdef double least_norm
     cdef Py_ssize_t idle, last_idle
@@ -70,7 +81,17 @@ cdef inline double gradient_size(State state) noexcept nogil:
     return state.evaluator.projected_norm(state.current, state.criteria.norm_order)
 
 
+cdef inline bint is_small(State state) noexcept nogil:
+    if state.criteria.xtol and state.mean_move > state.criteria.xtol and state.current.norm:
+        return False
+    return state.current.norm < INFINITY and state.current.norm <= state.small_norm and (
+        gradient_size(state) <= state.criteria.gtol)
+
+
+cdef inline void centre_neighbourhood(State state) noexcept nogil:
+    state.local.centre, state.local.probe = state.current, state.ray.trial
+
+
 cdef int reevaluate(State state) except -1 nogil
-cdef int refine_gradient(State state) except -1 nogil
 cdef void tolerate_noise(State state, double noise) noexcept nogil
 cdef int keep_lowest_trial(State state) except -1 nogil

@@ -1,7 +1,11 @@
 """Where a solve stands, and the ways to bring that up to date."""
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, isfinite
 
-from _cdescent.minimize.oracle cimport add_gradient, measure
+from _cdescent.minimize.oracle cimport add_gradient
+
+
+# An updated gradient is recomputed when it has fallen to rounding, and then at each tenth.
+cdef double FIRST_LOOK = 1e-14, LATER_LOOK = 0.1
 
 
 cdef class State:
@@ -10,29 +14,13 @@ cdef class State:
 
 cdef int reevaluate(State state) except -1 nogil:
     """Evaluate the current point from scratch: on a quadratic, updated gradients drift."""
-    cdef double order = state.criteria.norm_order
     state.oracle.evaluate_point(state.current)
     state.evaluated_at = state.nit
     state.evaluated_norm = state.current.norm
-    state.gradient_threshold = state.criteria.gtol
-    if order != 2:
-        state.gradient_threshold = (
-            1.001 * state.criteria.gtol * sqrt(state.ray.n) if order > 0 else INFINITY)
+    state.gradient_threshold = INFINITY if state.criteria.rounding_suffices else state.small_norm
     if state.ray.line.is_parabola:
-        state.drift_level = state.current.norm * (0.1 if state.nit else 1e-14)
+        state.drift_level = state.current.norm * (LATER_LOOK if state.nit else FIRST_LOOK)
         state.gradient_threshold = max(state.gradient_threshold, state.drift_level)
-    return 0
-
-
-cdef int refine_gradient(State state) except -1 nogil:
-    cdef Point* point = state.current
-    cdef double goal = state.criteria.gtol
-    if state.criteria.norm_order != INFINITY:
-        goal /= sqrt(state.ray.n)
-    state.evaluator.njev += 1
-    state.oracle.differences.refine(point.x, point.f, point.g, goal)
-    measure(state.oracle, point)
-    state.evaluated_at = state.nit
     return 0
 
 

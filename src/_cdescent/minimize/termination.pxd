@@ -3,7 +3,5 @@ from _cdescent.minimize.evaluator cimport Point
 from _cdescent.minimize.state cimport State
 
 
-cdef Reason test_gradient(State state) except -1 nogil
-cdef Reason declare_convergence(State state) except -1 nogil
-cdef Reason settle_for_rounding(State state) except -1 nogil
+cdef Reason test_convergence(State state) except -1 nogil
 cdef Reason test_step(State state, const Point* previous) noexcept nogil

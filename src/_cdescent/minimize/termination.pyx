@@ -1,104 +1,108 @@
-"""The tests for success. No other file grants it."""
-from libc.math cimport INFINITY, fabs
+"""The tests for success, which only this file and examination.pyx grant. `Criteria` picks them.
 
-from _cdescent.common.stop cimport (
-    ROUNDING_LIMIT, RUNNING, SMALL_DECREASE, SMALL_GRADIENT, SMALL_STEP, STALLED,
-)
+gradient_suffices   The gradient is within gtol: the textbook methods, and any tolerance that the
+                    user sets.
+gain_suffices       Probes show that f can fall by only a tiny share of what it has fallen. That
+                    does not depend on the units of f or x, or on their origins.
+rounding_suffices   Probes show that what f can still fall is lost in its noise, or that the point
+                    is a stationary kink.
+
+Probes cost evaluations. So they wait until the method has little left to do, or is stuck.
+"""
+from libc.math cimport fabs
+
+from _cdescent.common.stop cimport RUNNING, SMALL_DECREASE, SMALL_GRADIENT, SMALL_STEP, STALLED
 from _cdescent.linalg.simd.vectors cimport norm
-from _cdescent.minimize.diagnosis cimport at_rounding_limit
-from _cdescent.minimize.evaluator cimport noise_ceiling, projected
+from _cdescent.minimize.calibration cimport calibrate
+from _cdescent.minimize.examination cimport examine, seems_finished
 from _cdescent.minimize.oracle cimport is_coarse
 from _cdescent.minimize.state cimport (
-    Criteria, gradient_size, reevaluate, refine_gradient, stop, tolerate_noise,
+    Criteria, centre_neighbourhood, gradient_size, is_small, reevaluate, stop,
 )
 
 
-cdef Reason test_gradient(State state) except -1 nogil:
-    """The gradient test. A gradient that was only estimated must pass a second look."""
-    cdef double before = state.evaluated_norm, updated = state.current.norm
-    cdef double gtol = state.criteria.gtol
-    cdef bint small = gradient_size(state) <= gtol
-    if state.ray.line.is_parabola and state.evaluated_at != state.nit:
-        if not small and updated > state.drift_level:
-            return RUNNING
-        reevaluate(state)
-        if gradient_size(state) > gtol and handle_drift(state, before, updated):
-            return state.evaluator.stop.reason
-    elif small and state.oracle.estimated:
-        if state.evaluated_at != state.nit or not state.oracle.differences.tuned:
-            refine_gradient(state)
-    if not (state.current.norm < INFINITY and gradient_size(state) <= gtol):
-        return RUNNING
-    if state.criteria.xtol and state.mean_move > state.criteria.xtol and state.current.norm:
-        return RUNNING
-    return declare_convergence(state)
+# A method is slow after this many iterations a variable: half of SciPy's budget. It is then probed
+# now and then, which gives it Newton steps too.
+cdef Py_ssize_t SLOW = 100
+# A step within this many forward differences' steps is guided by their error.
+cdef double DIFFERENCE_STEPS = 30
+# An updated gradient that has fallen to this share of the first is mostly rounding.
+cdef double DRIFTED = 1e-13
 
 
-cdef Reason handle_drift(State state, double before, double updated) except -1 nogil:
-    """The true gradient is not small, although the updated one was."""
-    cdef bint drifted = state.current.norm > 2 * updated
-    cdef bint stuck = drifted and state.current.norm > 0.5 * before
-    # Methods with memory must not learn from rounding: it would send them along a level valley.
-    cdef bint tiny = state.criteria.rounding_suffices and updated < 1e-13 * state.start_norm
-    if drifted or tiny:
-        state.direction.restart()
-    if (stuck or tiny) and settle_for_rounding(state):
+cdef Reason test_convergence(State state) except -1 nogil:
+    """Made before each step, once the gradient is below `state.gradient_threshold`."""
+    cdef const Criteria* criteria = &state.criteria
+    centre_neighbourhood(state)
+    if state.local.has_lower:
+        return RUNNING
+    if state.ray.line.is_parabola and state.evaluated_at != state.nit and refresh_gradient(state):
         return state.evaluator.stop.reason
-    return stop(state, STALLED, 0, 0) if stuck else RUNNING
+    if criteria.gradient_suffices and is_small(state):
+        return confirm_gradient(state)
+    if not criteria.rounding_suffices:
+        return RUNNING
+    if state.current.norm and state.nit < min(state.next_examination, criteria.max_iterations):
+        return RUNNING
+    if seems_finished(state):
+        return examine(state, False)
+    if criteria.gain_suffices and not criteria.planned and state.nit >= SLOW * state.local.n:
+        return examine(state, True)
+    return RUNNING
 
 
-cdef Reason declare_convergence(State state) except -1 nogil:
-    cdef Py_ssize_t i
+cdef Reason confirm_gradient(State state) except -1 nogil:
+    """One from differences must stay small when they are central, and have smaller errors."""
+    cdef Py_ssize_t j
     cdef double error, gtol = state.criteria.gtol
-    cdef double noise = noise_ceiling(state.evaluator) * fabs(state.current.f)
-    cdef Reason reason = SMALL_GRADIENT
-    for i in range(state.ray.n if state.oracle.estimated else 0):
-        error = state.oracle.differences.errors[i]
-        if error <= gtol or fabs(state.current.g[i]) > error + gtol:
-            continue
-        # The differences are too coarse to show that the gradient is small.
-        if not state.criteria.rounding_suffices:
+    if state.oracle.estimated:
+        calibrate(state)
+        if not is_small(state):
+            return RUNNING
+    for j in range(state.local.n if state.oracle.estimated else 0):
+        error = state.local.errors[j]
+        # A slope that is larger than its error presses on a bound.
+        if error > gtol and fabs(state.current.g[j]) <= error + gtol:
+            if state.criteria.rounding_suffices:
+                return examine(state, True)
             return stop(state, STALLED, 0, 0)
-        if state.current.f and error * state.oracle.differences.steps[i] > 4 * noise + (
-                state.evaluator.objective.epsilon * (state.start_value - state.current.f)):
-            return stop(state, STALLED, 0, 0)
-        reason = ROUNDING_LIMIT
-    return stop(state, reason, gradient_size(state), gtol)
+    return stop(state, SMALL_GRADIENT, gradient_size(state), gtol)
 
 
-cdef Reason settle_for_rounding(State state) except -1 nogil:
-    """Stop if the gradient is as small as rounding allows."""
-    cdef Py_ssize_t i
-    cdef Point* point = state.current
-    cdef double leverage = 0
-    for i in range(state.ray.n):
-        leverage = max(leverage, fabs(projected(state.evaluator, point, i) * point.x[i]))
-    # Far enough down an endless valley, rounding in x hides any slope.
-    if leverage > 1e-4 * max(fabs(point.f), state.start_value - point.f):
+cdef Reason refresh_gradient(State state) except -1 nogil:
+    """On a quadratic the gradient is only updated, and drifts. Recompute it where that matters."""
+    cdef double before = state.evaluated_norm, updated = state.current.norm
+    cdef bint has_drifted, is_stuck, is_rounding
+    if updated > state.drift_level and not (state.criteria.gradient_suffices and is_small(state)):
         return RUNNING
-    if not at_rounding_limit(state.ray, point, state.criteria.gtol):
+    reevaluate(state)
+    if gradient_size(state) <= state.criteria.gtol and state.criteria.gradient_suffices:
         return RUNNING
-    if not state.criteria.rounding_suffices:
-        return stop(state, STALLED, 0, 0)
-    return stop(state, ROUNDING_LIMIT, gradient_size(state), state.criteria.gtol)
+    has_drifted = state.current.norm > 2 * updated
+    is_stuck = has_drifted and state.current.norm > 0.5 * before
+    # Methods with memory must not learn from rounding: it would send them along a level valley.
+    is_rounding = state.criteria.rounding_suffices and updated < DRIFTED * state.start_norm
+    if state.criteria.rounding_suffices and (is_stuck or is_rounding) and examine(state, True):
+        return state.evaluator.stop.reason
+    if has_drifted or is_rounding:
+        state.direction.restart()
+    return stop(state, STALLED, 0, 0) if is_stuck and not state.local.has_lower else RUNNING
 
 
 cdef Reason test_step(State state, const Point* previous) noexcept nogil:
-    """The tests on the last step, which are made only on request."""
+    """The tests on the last step, which are made only on request. They are SciPy's."""
     cdef Py_ssize_t i, n = state.ray.n
     cdef const Point* point = state.current
     cdef Criteria* criteria = &state.criteria
     cdef double size
-    if state.ray.noise and point.f < state.remedies.f - 1e3 * state.ray.noise:
-        tolerate_noise(state, 0)
     if criteria.xtol:
         state.mean_move = 0
         for i in range(n):
             state.mean_move += fabs(point.x[i] - previous.x[i]) / n
-    if point.norm <= criteria.gtol:
+    if point.norm <= criteria.gtol and criteria.gradient_suffices:
         return RUNNING
     if is_coarse(state.oracle) and state.rule.searches and (
-            state.oracle.within_difference_steps(previous.x, point.x, 30)):
+            state.oracle.within_difference_steps(previous.x, point.x, DIFFERENCE_STEPS)):
         return stop(state, STALLED, 0, 0)  # the first remedy is better differences
     if criteria.ftol:
         size = fabs(previous.f - point.f) / max(fabs(previous.f), fabs(point.f), 1.0)

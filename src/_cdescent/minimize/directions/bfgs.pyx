@@ -15,6 +15,12 @@ from _cdescent.minimize.directions.secant cimport secant_pair
 from _cdescent.minimize.steps.rule cimport repeating_step
 
 
+# H starts as I, as in SciPy, if that is between 1 and this many times the inverse curvature along
+# the first step. BFGS shrinks an H that is too large far sooner than it enlarges a small one, but
+# rounding limits how far.
+cdef double WIDEST_START = 1e12
+
+
 @cython.final
 cdef class BFGS(Direction):
     cdef Py_ssize_t n
@@ -55,6 +61,9 @@ cdef class BFGS(Direction):
         self.informed = False
         return informed
 
+    cdef bint knows_scales(self, const Problem* problem) noexcept nogil:
+        return self.informed
+
     cdef void set_identity(self, double multiple) noexcept nogil:
         cdef Py_ssize_t i
         memset(&self.h[0], 0, self.n * self.n * sizeof(double))
@@ -81,12 +90,13 @@ cdef class BFGS(Direction):
         cdef double* s = &self.memory[0]
         cdef double* y = &self.memory[n]
         cdef double* w = &self.memory[2 * n]
-        cdef double sy = secant_pair(problem, move, s, y)
+        cdef double least, sy = secant_pair(problem, move, s, y)
         self.decrease = move.origin.f - move.end.f
         if not 0 < sy < INFINITY:
             return 0
         if not self.informed:
-            self.set_identity(1)
+            least = sy / dot(n, y, y)
+            self.set_identity(min(max(1.0, least), WIDEST_START * least) if least > 0 else 1)
             self.informed = True
         symmetric_product(n, &self.h[0], y, w)
         add_scaled(n, w, -0.5 * (1 + dot(n, y, w) / sy), s, w)

@@ -9,6 +9,11 @@ from _cdescent.minimize.directions.direction cimport (
 from _cdescent.minimize.directions.problem cimport Problem
 
 
+# The method restarts when successive gradients overlap by more than this share (Powell, "Restart
+# procedures for the conjugate gradient method", Math. Programming 12, 1977).
+cdef double MOST_OVERLAP = 0.2
+
+
 @cython.final
 cdef class ConjugateGradient(Direction):
     cdef double beta
@@ -27,8 +32,14 @@ cdef class ConjugateGradient(Direction):
     cdef int update(self, const Problem* problem, const Move* move) except -1 nogil:
         cdef double overlap = dot(problem.n, move.origin.g, move.end.g)
         self.beta = (move.end.square - overlap) / move.origin.square
+        if abs(overlap) > MOST_OVERLAP * move.end.square:
+            self.beta = 0
         return 0
 
     cdef bint restart(self) noexcept nogil:
         self.beta = 0
         return True
+
+    cdef bint knows_scales(self, const Problem* problem) noexcept nogil:
+        """On a quadratic this is the linear method, step for step."""
+        return problem.is_quadratic

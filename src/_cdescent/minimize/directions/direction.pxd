@@ -11,6 +11,7 @@ cdef struct Proposal:
     double* direction  # on entry, the previous one
     double slope  # origin.g . direction
     double natural_step  # the step that the direction is scaled for; 0 if it has no scale
+    double first_step  # a first trial for a direction that has no scale; 0 leaves it to the rule
     double max_step  # where the bounds end the line
 
 
@@ -34,6 +35,8 @@ cdef class Direction:
     cdef int update(self, const Problem* problem, const Move* move) except -1 nogil
     # Forget the past. Returns whether the next proposal will differ because of it.
     cdef bint restart(self) noexcept nogil
+    # Whether it has learned how the variables are scaled, or must keep the units that it was given.
+    cdef bint knows_scales(self, const Problem* problem) noexcept nogil
     # A new solve begins. By default, a restart.
     cdef void reset(self) noexcept nogil
 

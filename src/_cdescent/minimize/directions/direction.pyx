@@ -15,5 +15,8 @@ cdef class Direction:
     cdef bint restart(self) noexcept nogil:
         return False
 
+    cdef bint knows_scales(self, const Problem* problem) noexcept nogil:
+        return False
+
     cdef void reset(self) noexcept nogil:
         self.restart()

@@ -1,14 +1,13 @@
 # All that a direction sees of the objective. It reads the fields of a `const Problem*`, which
 # oracle.pxd lists, and asks through these functions and `Curvature`, which count its requests.
-from _cdescent.minimize.evaluator cimport keep_responsive
+from _cdescent.minimize.evaluator cimport can_afford, keep_responsive
 from _cdescent.minimize.oracle cimport Oracle, Problem
 from _cdescent.objectives.objective cimport Point
 
 
 cdef inline bint evaluate_point(const Problem* problem, Point* point) except -1 nogil:
     """Complete a point from its x. False if the budget is spent."""
-    if (<Oracle>problem.oracle).evaluator.nfev >= (
-            <Oracle>problem.oracle).evaluator.max_evaluations:
+    if not can_afford((<Oracle>problem.oracle).evaluator, 1):
         return False
     (<Oracle>problem.oracle).evaluate_point(point)
     return True
@@ -24,7 +23,9 @@ cdef inline int gradient_at(const Problem* problem, const double* x, double* g) 
 
 
 cdef inline void clip(const Problem* problem, double* x) noexcept nogil:
-    (<Oracle>problem.oracle).evaluator.clip(x)
+    cdef Py_ssize_t i
+    for i in range(problem.n):
+        x[i] = min(max(x[i], problem.lower[i]), problem.upper[i])
 
 
 cdef inline int allow_interrupt(const Problem* problem, Py_ssize_t count) except -1 nogil:

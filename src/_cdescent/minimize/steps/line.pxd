@@ -79,7 +79,7 @@ cdef inline double resolution(const Line* line) noexcept nogil:
 
 cdef inline double unit_step(const Line* line) noexcept nogil:
     """A first trial for want of a better: at most 1, and at most a unit length."""
-    return min(1.0, 1 / norm((<Ray>line.ray).n, (<Ray>line.ray).direction))
+    return line.first_step or min(1.0, 1 / norm((<Ray>line.ray).n, (<Ray>line.ray).direction))
 
 
 cdef inline const double* origin_gradient(const Line* line) noexcept nogil:

@@ -13,6 +13,14 @@ from _cdescent.minimize.steps.line cimport (
 from _cdescent.minimize.steps.rule cimport StepRule, repeating_step
 
 
+# A first trial within this share of the parabola's minimum is kept. The parabola is believed if
+# it rises this many times the noise above the tangent, and up to this many times the trial.
+cdef double NEAR_ENOUGH = 0.25, CLEAR = 100, FARTHEST_GUESS = 10
+# No step across a kink has a small slope. A quasi-Newton method needs only the weak conditions, so
+# after this many trials it settles for them (Lewis and Overton, 2013).
+cdef Py_ssize_t STRONG_TRIALS = 2
+
+
 cdef struct Sample:
     double step
     double change
@@ -78,24 +86,40 @@ cdef double after_descent(Sample low, Sample trial, Sample high, double reach) n
     return nearer(trial.step, farther(trial.step, cubic, secant), limit)
 
 
+cdef double better_guess(const Line* line, double noise) noexcept nogil:
+    """The minimum of the parabola through the latest trial, or that trial if it is near enough.
+
+    A first trial without a natural length is seldom good, so its slope is not worth asking for
+    (Hager and Zhang, ACM TOMS 32, 2006).
+    """
+    cdef double rise = line.change - line.step * line.slope
+    cdef double ratio = -0.5 * line.step * line.slope / rise
+    if not (CLEAR * noise < rise and line.change < 0) or fabs(ratio - 1) < NEAR_ENOUGH:
+        return line.step
+    return min(min(ratio, FARTHEST_GUESS) * line.step, line.max_step)
+
+
 @cython.final
 cdef class Wolfe(StepRule):
     """f falls by c1 t |slope| or more, and the slope shrinks to c2 of its size or less.
 
     `exact` takes the closed-form minimizer on a quadratic. If no step meets both conditions, as
-    at a kink or a bound, the best step that meets the first is taken.
+    at a kink or a bound, the best step that meets the first is taken. A `frugal` search asks for
+    fewer slopes, and may settle for the weak conditions.
     """
 
     cdef double c1, c2, previous_decrease, previous_step
     cdef Py_ssize_t max_trials
-    cdef bint exact
+    cdef bint exact, frugal
 
-    def __init__(self, double c1, double c2, Py_ssize_t max_trials=100, bint exact=False):
+    def __init__(self, double c1, double c2, Py_ssize_t max_trials=100, bint exact=False,
+                 bint frugal=False):
         self.searches = True
         self.c1 = c1
         self.c2 = c2
         self.max_trials = max_trials
         self.exact = exact
+        self.frugal = frugal
 
     cdef void reset(self) noexcept nogil:
         self.previous_decrease = 0
@@ -120,6 +144,10 @@ cdef class Wolfe(StepRule):
             return unit_step(line)
         return min(repeating_step(line.slope, self.previous_decrease), 100 * self.previous_step)
 
+    cdef bint is_guessing(self, const Line* line) noexcept nogil:
+        """Whether the direction has no natural step, so that slopes are worth saving."""
+        return self.frugal and not line.natural_step
+
     cdef bint search(self, const Line* line) except -1 nogil:
         cdef Sample low = Sample(0, 0, line.slope), high = Sample(NAN, NAN, NAN), trial
         cdef double noise = resolution(line)
@@ -127,10 +155,16 @@ cdef class Wolfe(StepRule):
         cdef double reach = 4, width = INFINITY, older_width = INFINITY, span
         cdef double finest = max(0.1 * self.c2, 1e-6) if slopes_are_estimated(line) else 1e-10
         cdef bint sufficient, truly_lower = False
-        cdef Py_ssize_t _
-        for _ in range(self.max_trials):
+        cdef bint is_guess = self.is_guessing(line), may_settle = self.frugal and not is_guess
+        cdef Py_ssize_t count
+        for count in range(self.max_trials):
             if not probe(line, step):
                 return False
+            if is_guess and not too_short(line):
+                is_guess = False
+                step = better_guess(line, noise)
+                if step != line.step:
+                    continue
             if too_short(line):
                 if not isnan(high.step) or step == line.max_step:
                     break
@@ -139,7 +173,8 @@ cdef class Wolfe(StepRule):
             self.sample(line, low, noise, &trial)
             sufficient = trial.change <= min(self.c1 * step * line.slope, low.change)
             if sufficient and (fabs(trial.slope) <= self.c2 * -line.slope
-                               or step == line.max_step and trial.slope < 0):
+                               or step == line.max_step and trial.slope < 0
+                               or may_settle and trial.slope > 0 and count >= STRONG_TRIALS):
                 self.previous_decrease = -trial.change
                 return True
             if sufficient:
@@ -178,8 +213,9 @@ cdef class Wolfe(StepRule):
         cdef bint hidden = lost_in_noise(line.change - low.change, width, low.slope, noise)
         cdef bint rejected = line.change > min(self.c1 * line.step * line.slope, low.change)
         trial[0] = Sample(line.step, line.change, NAN)
-        # A slope by differences costs n values: too much for a trial that is already rejected.
-        if line.change == INFINITY or slopes_are_estimated(line) and rejected and not hidden:
+        # A rejected trial is not worth a slope by differences, which costs n values, or a guess's.
+        if line.change == INFINITY or rejected and not hidden and (
+                slopes_are_estimated(line) or self.is_guessing(line)):
             return 0
         measure_slope(line)
         trial.change = line.change

@@ -1,0 +1,12 @@
+from _cdescent.minimize.local cimport Neighbourhood
+from _cdescent.minimize.state cimport State
+
+
+cdef int calibrate(State state) except -1 nogil
+cdef int probe_unexplored(State state) except -1 nogil
+cdef bint leave_plateau(Neighbourhood local) except -1 nogil
+cdef int review_scales(State state) except -1 nogil
+cdef bint adopt_scales(State state, bint regardless) noexcept nogil
+# The units that the direction works in.
+cdef const double* current_scales(State state) noexcept nogil
+cdef bint knows_scales(State state) noexcept nogil

@@ -1,0 +1,221 @@
+"""Whether a point is a minimum, by probes. termination.pyx and recovery.pyx say when to ask."""
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+
+from _cdescent.common.stop cimport (
+    CONFIRMED_GRADIENT, JAMMED, NOISE_LIMIT, PLATEAU, RUNNING, SMALL_DECREASE, SMALL_GAIN,
+    SMALL_GRADIENT, STATIONARY_KINK,
+)
+from _cdescent.minimize.calibration cimport (
+    adopt_scales, calibrate, current_scales, knows_scales, leave_plateau, probe_unexplored,
+)
+from _cdescent.minimize.evaluator cimport can_afford
+from _cdescent.minimize.gain cimport Gain, estimate_gain
+from _cdescent.minimize.gradient_check cimport check_gradient
+from _cdescent.minimize.kink cimport Kink, examine_kink
+from _cdescent.minimize.local cimport Neighbourhood, is_fixed, room_downhill, row
+from _cdescent.minimize.noise cimport finds_jumps
+from _cdescent.minimize.oracle cimport is_coarse
+from _cdescent.minimize.state cimport is_small, reevaluate, stop
+
+
+# The gain that may be left, as a share of the decrease so far; x is right to about its root. The
+# looser share needs a small gradient that has also fallen to the last share of the first one.
+# They were chosen on the problems of benchmarks/minimize, for the fewest evaluations that leave a
+# margin of 1e4 to a false success.
+cdef double LOOSE_SHARE = 1e-8, STRICT_SHARE = 1e-11, FALLEN = 1e-5
+# Without a small gradient, the gain must be below this share of both f and its decrease.
+cdef double STRICTEST_SHARE = 1e-12
+# A gain at a kink counts from this share of both.
+cdef double KINK_SHARE = 1e-6
+# SciPy's L-BFGS-B has this ftol even beside the user's gtol. Here it only calls for probes, and
+# holds if they find no gain of this share at a kink, or of ftol itself elsewhere.
+cdef double SCIPY_FTOL = 2.220446049250313e-09, CRAWL_SHARE = 1e-4
+# Past this cancellation, a kink is too sharp for probes to find the way along it.
+cdef double TOO_SHARP = 1e-4
+# While a method converges, the probes allow for this condition number of the scaled Hessian, and
+# there are at most so many. Once it is stuck they allow for any.
+cdef double USUAL_CONDITION = 1e3, ANY_CONDITION = 1 / DBL_EPSILON
+cdef Py_ssize_t USUAL_PROBES = 3
+# A diagonal gain this far below the tolerance allows for any likely condition, and needs no probe.
+cdef double BEYOND_DOUBT = 1e-6
+# Steps show the curvature of about this many variables in full, and less of more.
+cdef double SHOWN = 4
+# Forward differences feign gains of up to this many times the noise.
+cdef double COARSE = 100
+# Noise above this share of f and of its decrease hides too much for any success.
+cdef double NOISIEST = 1e-2
+
+
+cdef inline bint has_scipy_ftol(State state) noexcept nogil:
+    return state.criteria.gradient_suffices and state.criteria.gain_suffices
+
+
+cdef double gain_tolerance(State state) noexcept nogil:
+    if not state.criteria.gain_suffices:
+        return 0
+    if has_scipy_ftol(state):
+        return SCIPY_FTOL * max(fabs(state.current.f), 1) if is_late(state) else 0
+    cdef double decrease = state.local.typical_decrease()
+    if not is_small(state):
+        return STRICTEST_SHARE * min(decrease, fabs(state.current.f))
+    return decrease * (
+        LOOSE_SHARE if state.current.norm <= FALLEN * state.start_norm else STRICT_SHARE)
+
+
+cdef bint is_late(State state) noexcept nogil:
+    """Whether half of a budget is spent. Until then a method may go on towards a small gradient."""
+    return (state.nit >= state.criteria.max_iterations // 2
+            or not can_afford(state.evaluator, state.evaluator.nfev))
+
+
+cdef bint seems_finished(State state) noexcept nogil:
+    """Whether so little is in sight that probes are worth their cost."""
+    cdef double threshold = state.local.least_gain() * (COARSE if is_coarse(state.oracle) else 1)
+    cdef double allowance = max(state.local.n / SHOWN, 1.0)
+    if has_scipy_ftol(state) and state.local.last_decrease <= SCIPY_FTOL * max(
+            fabs(state.current.f), 1) and (is_late(state) or not state.seemed_smooth):
+        return True
+    if state.criteria.gain_suffices and (is_small(state) or is_late(state)):
+        threshold = max(threshold, gain_tolerance(state), state.local.resolution())
+    if is_small(state):
+        return state.local.explored_gain() <= allowance * threshold
+    return threshold > 0 and state.local.diagonal_gain() <= allowance * threshold
+
+
+cdef Reason examine(State state, bint is_stuck) except -1 nogil:
+    """Probe the current point. RUNNING if it is no minimum; a lower one may be in `state.local`."""
+    cdef Gain gain
+    state.next_examination = state.nit + 1 + state.nit // 8
+    state.evaluator.stop.reason = RUNNING
+    if state.ray.line.is_parabola and state.evaluated_at != state.nit:
+        reevaluate(state)
+    if all_held(state.local):
+        return stop(state, SMALL_GRADIENT, 0, state.criteria.gtol)
+
+    if is_stuck or state.oracle.estimated:
+        calibrate(state)
+    elif state.calibrated_at != state.nit:
+        probe_unexplored(state)
+    if has_found_lower(state) or not can_afford(state.evaluator, 4):
+        return RUNNING
+    if state.local.is_flat:
+        return RUNNING if leave_plateau(state.local) else stop(state, PLATEAU, state.current.f, 0)
+
+    measure_gain(state, is_stuck, &gain)
+    # What seems rough may be noise.
+    if not gain.is_smooth and state.calibrated_at != state.nit:
+        calibrate(state)
+        measure_gain(state, True, &gain)
+    if not gain.is_smooth and finds_jumps(state.local):
+        calibrate_again(state)
+        measure_gain(state, True, &gain)
+    # Probes that the budget cut short prove nothing. The loop will find it spent.
+    if has_found_lower(state) or not can_afford(state.evaluator, 4):
+        return RUNNING
+    if has_run_into_noise(state.local):
+        return RUNNING
+    state.seemed_smooth = gain.is_smooth
+    return judge_gain(state, gain.size, is_stuck) if gain.is_smooth else judge_kink(state)
+
+
+cdef int calibrate_again(State state) except -1 nogil:
+    state.calibrated_at = -1
+    return calibrate(state)
+
+
+cdef bint has_found_lower(State state) noexcept nogil:
+    """A point that is lower only within the tolerance is dropped."""
+    if state.local.has_lower and state.local.lower_f >= state.current.f - gain_tolerance(state):
+        state.local.has_lower = False
+    return state.local.has_lower
+
+
+cdef int measure_gain(State state, bint is_thorough, Gain* gain) except -1 nogil:
+    cdef double tolerance = gain_tolerance(state)
+    cdef double coarsest = max(tolerance, state.local.resolution())
+    cdef double finest = coarsest if is_small(state) else max(tolerance, state.local.least_gain())
+    gain[0] = Gain(state.local.diagonal_gain(), True)
+    if is_thorough:
+        return estimate_gain(state.local, coarsest, finest / ANY_CONDITION, state.local.n, gain)
+    if state.nit and is_small(state) and gain.size <= BEYOND_DOUBT * tolerance and (
+            not state.oracle.estimated):
+        return 0
+    return estimate_gain(state.local, coarsest, finest / USUAL_CONDITION, USUAL_PROBES, gain)
+
+
+cdef Reason judge_gain(State state, double gain, bint is_stuck) except -1 nogil:
+    """Where f is smooth. The step that would make this gain is in row 0."""
+    cdef double tolerance = gain_tolerance(state), noise = state.local.resolution()
+    cdef bint is_noise = gain <= noise
+    if not state.criteria.gradient_suffices and is_small(state) and (gain <= tolerance or is_noise):
+        return stop(state, CONFIRMED_GRADIENT, gain, max(tolerance, noise))
+    if is_noise:
+        if not (is_stuck or is_late(state) or state.local.least_gain()):
+            return RUNNING  # nothing speaks against the gradient yet
+        if gain > state.local.least_gain() and polish(state):
+            return RUNNING
+        return stop(state, NOISE_LIMIT, gain, noise)
+    if gain <= tolerance and tolerance > 0:
+        return stop(state, SMALL_GAIN, gain, tolerance)
+    if state.local.descend_along(row(state.local, 0), 1, noise):
+        if state.calibrated_at == state.nit and not knows_scales(state):
+            adopt_scales(state, False)
+        return RUNNING
+    # Not even the model's own step makes the gain. Errors have inflated it, or the model is wrong.
+    tolerance = STRICT_SHARE * state.local.typical_decrease()
+    if state.criteria.gain_suffices and gain <= tolerance:
+        return stop(state, SMALL_GAIN, gain, tolerance)
+    return RUNNING
+
+
+cdef bint polish(State state) except -1 nogil:
+    """Once, take a step that the values cannot confirm, on the word of a precise gradient."""
+    cdef double value
+    if state.remedies.polished or state.oracle.estimated:
+        return False
+    state.remedies.polished = True
+    value = state.local.value_along(row(state.local, 0), 1)
+    if value <= state.current.f + state.local.noise():
+        state.local.keep_as_lower(state.local.probe.x, value)
+    return state.local.has_lower
+
+
+cdef Reason judge_kink(State state) except -1 nogil:
+    """Where f departs from the model that its gradient makes."""
+    cdef Kink kink
+    cdef double gtol = state.criteria.gtol if state.criteria.gradient_suffices else 0
+    if has_run_into_noise(state.local):
+        return RUNNING
+    if not state.oracle.estimated and check_gradient(state.local):
+        return state.evaluator.stop.reason
+    examine_kink(state.local, current_scales(state),
+                 CRAWL_SHARE if has_scipy_ftol(state) else KINK_SHARE, gtol, &kink)
+    if state.local.has_lower or not can_afford(state.evaluator, 4):
+        return RUNNING
+    if kink.is_stationary:
+        return stop(state, STATIONARY_KINK, kink.cancellation, kink.tolerance)
+    if has_scipy_ftol(state) and TOO_SHARP < kink.cancellation < 1:
+        return stop(state, SMALL_DECREASE, 0, SCIPY_FTOL)
+    return stop(state, JAMMED, kink.cancellation, kink.tolerance)
+
+
+cdef bint has_run_into_noise(Neighbourhood local) noexcept nogil:
+    """Far enough down an endless valley, rounding hides any slope."""
+    cdef Py_ssize_t j
+    if local.resolution() > NOISIEST * max(fabs(local.centre.f), local.total_decrease()):
+        for j in range(local.n):
+            if fabs(local.centre.x[j]) > 2 * fabs(local.start[j]):
+                return True
+    return False
+
+
+cdef bint all_held(Neighbourhood local) noexcept nogil:
+    """Whether every variable is fixed, or pressed to a bound."""
+    cdef Py_ssize_t j
+    cdef double slope
+    for j in range(local.n):
+        slope = local.centre.g[j]
+        if not is_fixed(local, j) and (slope == 0 or room_downhill(local, j, slope) > 0):
+            return False
+    return True
