@@ -240,7 +240,8 @@ def main() -> None:
         method, exact, bounded = call
         ours, theirs = score(*call), score(*call, scipy.optimize.minimize)
         print(
-            f"| {method}{' with bounds' if bounded else ''} | {'given' if exact else 'differences'} "
+            f"| {method}{' with bounds' if bounded else ''} "
+            f"| {'given' if exact else 'differences'} "
             f"| {ours.runs} | {ours.solved} / {theirs.solved} "
             f"| {ours.false_successes} / {theirs.false_successes} |",
             flush=True,

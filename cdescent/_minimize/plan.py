@@ -23,7 +23,7 @@ from cdescent._steps import Exact, FrugalWolfe, StepRule
 TEXTBOOK_ITERATIONS = 100_000
 # SciPy's limit, and a floor under it: a curved valley is no shorter for having few variables.
 ITERATIONS_PER_VARIABLE = 200
-FEWEST_ITERATIONS = 2000
+FEWEST_ITERATIONS = 10_000
 # SciPy's limit on both iterations and evaluations of L-BFGS-B. Differences get n + 1 times as many.
 LBFGSB_BUDGET = 15_000
 # Warnings point at the caller of `minimize`: warn <- a helper here <- Plan <- minimize <- caller.

@@ -193,7 +193,7 @@ cdef bint has_odd_units(Neighbourhood local) noexcept nogil:
         if size > ORDINARY or 0 < min(size or width, width) < 1 / ORDINARY:
             return True
         steepest = max(steepest, fabs(local.centre.g[j]))
-    return ORDINARY * steepest < 1 or ORDINARY * steepest < fabs(local.centre.f)
+    return ORDINARY * steepest < max(fabs(local.centre.f), 1)
 
 
 cdef bint knows_scales(State state) noexcept nogil:

@@ -37,6 +37,8 @@ cdef double TOO_SHARP = 1e-4
 # there are at most so many. Once it is stuck they allow for any.
 cdef double USUAL_CONDITION = 1e3, ANY_CONDITION = 1 / DBL_EPSILON
 cdef Py_ssize_t USUAL_PROBES = 3
+# So they do after this many iterations a variable, which a usual condition does not take.
+cdef Py_ssize_t ILL_CONDITIONED = 50
 # A diagonal gain this far below the tolerance allows for any likely condition, and needs no probe.
 cdef double BEYOND_DOUBT = 1e-6
 # Steps show the curvature of about this many variables in full, and less of more.
@@ -136,7 +138,7 @@ cdef int measure_gain(State state, bint is_thorough, Gain* gain) except -1 nogil
     cdef double coarsest = max(tolerance, state.local.resolution())
     cdef double finest = coarsest if is_small(state) else max(tolerance, state.local.least_gain())
     gain[0] = Gain(state.local.diagonal_gain(), True)
-    if is_thorough:
+    if is_thorough or state.nit >= ILL_CONDITIONED * state.local.n:
         return estimate_gain(state.local, coarsest, finest / ANY_CONDITION, state.local.n, gain)
     if state.nit and is_small(state) and gain.size <= BEYOND_DOUBT * tolerance and (
             not state.oracle.estimated):

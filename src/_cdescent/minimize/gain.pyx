@@ -55,7 +55,7 @@ cdef int estimate_gain(Neighbourhood local, double goal, double remainder, Py_ss
     for k in range(min(free, most_probes, (local.rows - PAIRS) // 2)):
         s, y = row(local, PAIRS + 2 * k), row(local, PAIRS + 2 * k + 1)
         aim_probe(local, k)
-        outcome = take_probe(local, s, y)
+        outcome = take_probe(local, goal, is_stationary, s, y)
         gain.is_smooth = outcome != ROUGH
         if outcome != CURVED:
             break
@@ -141,8 +141,13 @@ cdef void make_conjugate(Neighbourhood local, Py_ssize_t count, double* s,
             add_scaled(n, y, -overlap, old_y, y)
 
 
-cdef Outcome take_probe(Neighbourhood local, double* s, double* y) except FAILED nogil:
-    """Measure the changes s in x and y in the gradient, along the search direction."""
+cdef Outcome take_probe(Neighbourhood local, double goal, bint stays_near, double* s,
+                        double* y) except FAILED nogil:
+    """Measure the changes s in x and y in the gradient, along the search direction.
+
+    Where the diagonal is near zero, as for x y + x^4 + y^4, a probe can pass far over a saddle.
+    One that `stays_near` is shortened if it curves more than a Hessian with that diagonal could.
+    """
     cdef Py_ssize_t n = local.n
     cdef const Point* centre = local.centre
     cdef Point* probe = local.probe
@@ -150,6 +155,7 @@ cdef Outcome take_probe(Neighbourhood local, double* s, double* y) except FAILED
     cdef double noise = local.noise(), sy, slope, above_tangent
     cdef double length = sqrt(max(PROBE_SHARE * local.magnitude(),
                                   BEYOND_DIFFERENCES * difference_rise(local)))
+    cdef double most = 2 * n * length * length if stays_near else INFINITY
     cdef bint has_shrunk = False
     for _ in range(ATTEMPTS):
         probe.norm = local.value_along(search, length)
@@ -159,12 +165,14 @@ cdef Outcome take_probe(Neighbourhood local, double* s, double* y) except FAILED
         add_scaled(n, probe.g, -1, centre.g, y)
         sy, slope = dot(n, s, y), dot(n, s, centre.g)
         above_tangent = probe.f - centre.f - slope
-        if probe.f < centre.f - CLEAR * local.resolution():
+        if probe.f < centre.f - max(goal, CLEAR * local.resolution()):
             # The minimum is not even within the probe's length.
             local.descend_along(search, length, noise)
             return LEVEL
         if not isfinite(probe.norm) or above_tangent < LEAST_SHARE * sy - CLEAR * noise:
             length, has_shrunk = length / GROWTH, True
+        elif sy > most:
+            length, most = length * sqrt(most / sy / (2 * n)), INFINITY
         elif above_tangent > MOST_SHARE * fabs(sy) + CLEAR * noise:
             return ROUGH
         elif sy > CLEAR * local.least_gain():

@@ -33,6 +33,8 @@ cdef double CANCELLED = 1e-13
 # In many variables the search is cut short. It is then enough that the vector that is left, over
 # the distance travelled, would gain less than this share of f or of its decrease.
 cdef double NEGLIGIBLE = 1e-4
+# In float64, differences need a tolerance of up to this share of f.
+cdef double ROUNDING = 1e-9
 # The most gradients that are tried, for each that the hull can hold.
 cdef Py_ssize_t ROUNDS_PER_VERTEX = 4
 # The most trials in the search for one gradient, and the most rounds that may shorten nothing.
@@ -68,7 +70,7 @@ cdef int examine_kink(Neighbourhood local, const double* scales, double share, d
     for k in range(n):
         row(local, MASK)[k] = not is_fixed(local, k)
     kink[0] = Kink(False, 1, choose_tolerance(local, share * size))
-    if not start_bundle(local, kink):
+    if is_too_coarse(local, kink.tolerance) or not start_bundle(local, kink):
         return 0
     for k in range(ROUNDS_PER_VERTEX * hull.capacity):
         longest = max(longest, add_gradient_to_hull(local, &hull, scales))
@@ -105,6 +107,12 @@ cdef double choose_tolerance(Neighbourhood local, double worthwhile) noexcept no
         reach = local.typical_decrease()
     return max(worthwhile, least, FINEST * min(reach, local.total_decrease())) or (
         FINEST * local.magnitude())
+
+
+cdef bint is_too_coarse(Neighbourhood local, double tolerance) noexcept nogil:
+    """Differences of a noisy f need so wide a tolerance that any point would pass."""
+    return local.oracle.estimated and tolerance > max(NEGLIGIBLE * local.total_decrease(),
+                                                      ROUNDING * fabs(local.centre.f))
 
 
 cdef bint start_bundle(Neighbourhood local, Kink* kink) except -1 nogil:

@@ -37,16 +37,19 @@ cdef double GRADIENT_MARGIN = 10
 cdef int measure_noise(Neighbourhood local) except -1 nogil:
     cdef double[POINTS] changes
     cdef double factor = 1, deviation = 0
-    cdef bint is_suspect = False
+    cdef bint is_suspect = False, may_shrink = True
     local.differences.centre_on(local.centre.x, local.centre.f)
     while can_afford(local.evaluator, POINTS) and lay_line(local, factor):
         if not tabulate(local, changes):
             break
-        if responds(changes):
-            deviation = median_deviation(changes) or largest_jump(changes) / 2
+        if not responds(changes):
+            factor, may_shrink = factor * GROWTH, False
+            continue
+        deviation = median_deviation(changes) or largest_jump(changes) / 2
+        if not (may_shrink and factor > 1 / GROWTH / GROWTH and shows_shape(changes)):
             is_suspect = not follows_gradient(local, changes, deviation)
             break
-        factor *= GROWTH
+        factor /= GROWTH
     local.measured_noise = SCATTER_PER_DEVIATION * deviation
     local.measured_at = fabs(local.centre.f)
     if is_suspect and not local.jump_share:
@@ -121,6 +124,20 @@ cdef double median_deviation(const double* changes) noexcept nogil:
     return median(deviations)
 
 
+cdef bint shows_shape(const double* changes) noexcept nogil:
+    """Noise makes the deviations zigzag. Those of a smooth f, on too long a line, turn once."""
+    cdef double[SECONDS] deviations
+    cdef double change, previous = 0, typical = median_deviation(changes)
+    cdef Py_ssize_t k, turns = 0
+    find_deviations(changes, deviations)
+    for k in range(1, SECONDS):
+        change = deviations[k] - deviations[k - 1]
+        if fabs(change) > typical / JUMP_MARGIN:
+            turns += previous != 0 and (change > 0) != (previous > 0)
+            previous = change
+    return typical > 0 and turns <= 1
+
+
 cdef double largest_jump(const double* changes) noexcept nogil:
     """A jump makes two neighbouring deviations of opposite sign and like size. A kink does not."""
     cdef double[SECONDS] deviations
@@ -130,7 +147,7 @@ cdef double largest_jump(const double* changes) noexcept nogil:
     for k in range(1, SECONDS):
         if JUMP_BALANCE < -deviations[k] / deviations[k - 1] < 1 / JUMP_BALANCE:
             jump = max(jump, min(fabs(deviations[k]), fabs(deviations[k - 1])))
-    return jump
+    return 0 if shows_shape(changes) and jump < JUMP_MARGIN * median_deviation(changes) else jump
 
 
 cdef double median(double* values) noexcept nogil:

@@ -144,10 +144,6 @@ cdef class Wolfe(StepRule):
             return unit_step(line)
         return min(repeating_step(line.slope, self.previous_decrease), 100 * self.previous_step)
 
-    cdef bint is_guessing(self, const Line* line) noexcept nogil:
-        """Whether the direction has no natural step, so that slopes are worth saving."""
-        return self.frugal and not line.natural_step
-
     cdef bint search(self, const Line* line) except -1 nogil:
         cdef Sample low = Sample(0, 0, line.slope), high = Sample(NAN, NAN, NAN), trial
         cdef double noise = resolution(line)
@@ -155,7 +151,8 @@ cdef class Wolfe(StepRule):
         cdef double reach = 4, width = INFINITY, older_width = INFINITY, span
         cdef double finest = max(0.1 * self.c2, 1e-6) if slopes_are_estimated(line) else 1e-10
         cdef bint sufficient, truly_lower = False
-        cdef bint is_guess = self.is_guessing(line), may_settle = self.frugal and not is_guess
+        cdef bint is_guess = self.frugal and not line.natural_step
+        cdef bint may_settle = self.frugal and not is_guess
         cdef Py_ssize_t count
         for count in range(self.max_trials):
             if not probe(line, step):
@@ -213,9 +210,9 @@ cdef class Wolfe(StepRule):
         cdef bint hidden = lost_in_noise(line.change - low.change, width, low.slope, noise)
         cdef bint rejected = line.change > min(self.c1 * line.step * line.slope, low.change)
         trial[0] = Sample(line.step, line.change, NAN)
-        # A rejected trial is not worth a slope by differences, which costs n values, or a guess's.
+        # A rejected trial is seldom worth its slope, least of all one that costs n values.
         if line.change == INFINITY or rejected and not hidden and (
-                slopes_are_estimated(line) or self.is_guessing(line)):
+                slopes_are_estimated(line) or self.frugal):
             return 0
         measure_slope(line)
         trial.change = line.change
