@@ -1,7 +1,7 @@
-"""Reliability and evaluations on the Moré-Garbow-Hillstrom problems, beside SciPy."""
+"""Reliability and evaluations on standard and on everyday problems, beside SciPy."""
 
 from benchmarks.data import skip_if_quick
-from benchmarks.minimize import contest
+from benchmarks.minimize import contest, everyday
 
 
 class StandardProblems:
@@ -21,3 +21,19 @@ class StandardProblems:
 
     def track_evaluations_over_scipy(self, entry: str) -> float:
         return float(self.score.cost_where_both_arrive)
+
+
+class EverydayProblems:
+    params = [list(everyday.METHODS), [True, False]]
+    param_names = ["method", "gradient"]
+    timeout = 600
+
+    def setup(self, method: str, exact: bool) -> None:
+        skip_if_quick()
+        self.score = everyday.score(method, exact, False)
+
+    def track_share_solved(self, method: str, exact: bool) -> float:
+        return self.score.solved / self.score.runs
+
+    def track_false_successes(self, method: str, exact: bool) -> int:
+        return self.score.false_successes

@@ -26,6 +26,8 @@ ITERATIONS_PER_VARIABLE = 200
 FEWEST_ITERATIONS = 10_000
 # SciPy's limit on both iterations and evaluations of L-BFGS-B. Differences get n + 1 times as many.
 LBFGSB_BUDGET = 15_000
+# The workspace, without a direction's own.
+BYTES_PER_VARIABLE, BYTES_WITH_PROBES = 150.0, 300.0
 # Warnings point at the caller of `minimize`: warn <- a helper here <- Plan <- minimize <- caller.
 CALLER = 4
 
@@ -114,7 +116,8 @@ class Plan:
 
     def solver(self, objective: Objective, monitor: Monitor) -> Solver:
         """A solver with its own workspace, which can serve any number of starts in turn."""
-        require_memory(96.0 * objective.n, "the solver's workspace", "use fewer variables")
+        size = BYTES_WITH_PROBES if self.method.from_scipy else BYTES_PER_VARIABLE
+        require_memory(size * objective.n, "the solver's workspace", "use fewer variables")
         evaluator = Evaluator(objective, monitor, self.max_evaluations, self.bounds)
         return Solver(
             Differences(evaluator, *self.differences),

@@ -66,8 +66,9 @@ def minimize(
     constraints : optional
         Handed to SciPy.
     tol : float, optional
-        The gradient norm at which to stop, 1e-5 by default: the maximum norm in SciPy's methods,
-        and the Euclidean norm in the others.
+        The gradient norm at which to stop: the maximum norm in SciPy's methods, and the Euclidean
+        norm in the others, where it is 1e-5 by default. By default, SciPy's methods go on until
+        probes show that next to nothing is left to gain, whatever the units of `fun` and `x0`.
     callback : callable, optional
         ``callback(xk)`` or ``callback(intermediate_result)``, after each iteration. It may raise
         StopIteration.

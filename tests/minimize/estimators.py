@@ -1,4 +1,4 @@
-"""Everyday fits of scikit-learn and statsmodels, which call `scipy.optimize.minimize` themselves.
+"""Everyday fits of scikit-learn, which calls `scipy.optimize.minimize` itself.
 
 Each takes the data's type, whether they are standardized, and a seed, and returns its loss.
 """

@@ -1,0 +1,122 @@
+"""Noise, kinks, plateaus and saddles: where a small gradient is neither needed nor enough."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import linprog
+from scipy.special import expit
+
+import cdescent as cd
+from tests.minimize.common import scipy_methods
+
+first_order_methods = pytest.mark.parametrize("method", ["BFGS", "L-BFGS-B", "CG"])
+RNG = np.random.default_rng(11)
+X = np.column_stack([np.ones(80), RNG.normal(size=(80, 3))])
+Y = X @ [1, 2, 0, -1] + RNG.laplace(size=80)
+
+
+@first_order_methods
+@pytest.mark.parametrize("size", [1e-10, 1e-7])
+def test_random_noise_ends_the_run_soon(method, size):
+    rng = np.random.default_rng(0)
+    result = cd.minimize(
+        lambda x: 1 + np.sum((x - 1) ** 2) + size * rng.normal(), [3, -2], method=method
+    )
+    assert result.success
+    assert np.sum((result.x - 1) ** 2) < 100 * size + 1e-7
+    assert result.nfev < 200
+
+
+@first_order_methods
+@pytest.mark.parametrize("tol", [None, 1e-12])
+def test_a_loss_in_single_precision(method, tol):
+    def loss(w, dtype=np.float32):
+        design, signs = X.astype(dtype), np.sign(Y - 1).astype(dtype)
+        margins = signs * (design @ w.astype(dtype))
+        gradient = -design.T @ (signs * expit(-margins)) / 80
+        return float(np.logaddexp(0, -margins).mean()), gradient.astype(float)
+
+    result = cd.minimize(loss, np.zeros(4), jac=True, method=method, tol=tol)
+    assert result.success
+    assert abs(loss(result.x, float)[1]).max() < 1e-4
+    assert result.nfev < 250
+
+
+@first_order_methods
+def test_least_absolute_deviations(method):
+    costs, parts = np.r_[np.zeros(4), np.ones(160)], np.c_[X, np.eye(80), -np.eye(80)]
+    least = linprog(costs, A_eq=parts, b_eq=Y, bounds=[(None, None)] * 4 + [(0, None)] * 160).fun
+    result = cd.minimize(
+        lambda b: abs(X @ b - Y).sum(),
+        np.zeros(4),
+        jac=lambda b: X.T @ np.sign(X @ b - Y),
+        method=method,
+    )
+    assert (result.success, result.reason) == (True, "stationary-kink")
+    assert_allclose(result.fun, least, rtol=1e-5)
+
+
+@first_order_methods
+@pytest.mark.parametrize("exact", [True, False])
+def test_soft_thresholding(method, exact):
+    target = np.array([3, 0.4, -2, -0.1])
+    result = cd.minimize(
+        lambda x: np.sum((x - target) ** 2) / 2 + abs(x).sum(),
+        np.ones(4),
+        jac=(lambda x: x - target + np.sign(x)) if exact else None,
+        method=method,
+    )
+    assert result.success
+    assert_allclose(result.x, [2, 0, -1, 0], atol=5e-3)
+
+
+@first_order_methods
+@pytest.mark.parametrize("weight", [1e2, 1e4, 1e6, 1e8])
+@pytest.mark.parametrize("penalty", [abs, np.square])
+def test_a_heavy_penalty_is_solved_or_reported(method, weight, penalty):
+    result = cd.minimize(
+        lambda x: (x[0] - 3) ** 2 + x[1] ** 2 + weight * penalty(x[0] + x[1] - 1),
+        [-2, 3],
+        method=method,
+    )
+    assert result.success or penalty is abs
+    assert not result.success or result.fun < 2 + 1e-3
+
+
+STATIONARY_STARTS = {
+    "maximum": (lambda x: np.cos(x[0]) + np.cos(x[1]), -2),
+    "saddle": (lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, 0),
+    "saddle between the axes": (lambda x: x @ x + 3 * x[0] * x[1] + (x @ x) ** 2, -1 / 16),
+    "saddle with flat axes": (lambda x: x[0] * x[1] + x[0] ** 4 + x[1] ** 4, -1 / 8),
+}
+
+
+@first_order_methods
+@pytest.mark.parametrize("name", STATIONARY_STARTS)
+def test_a_stationary_start_is_left(method, name):
+    fun, least = STATIONARY_STARTS[name]
+    result = cd.minimize(fun, [0, 0], method=method)
+    assert result.success
+    assert_allclose(result.fun, least, atol=1e-7)
+
+
+@scipy_methods
+def test_a_plateau_is_named(method):
+    def well(x):
+        return -np.exp(-np.sum((x - 1e4) ** 2))
+
+    result = cd.minimize(well, [0, 0], jac=lambda x: -2 * (x - 1e4) * well(x), method=method)
+    assert (result.success, result.status, result.reason) == (False, 2, "plateau")
+
+
+@first_order_methods
+def test_the_edge_of_the_domain_is_no_minimum(method):
+    result = cd.minimize(
+        lambda x: (x[0] - 2) ** 2 + x[1] ** 2 if x[0] < 1 else np.inf, [0, 1], method=method
+    )
+    assert not result.success or result.fun < 1 + 1e-4
+
+
+@pytest.mark.parametrize("x0", [(5e-324, 1e-160), (1e-160, 1e-300)])
+def test_values_that_underflow_end_the_run(x0):
+    assert cd.minimize(lambda x: x @ x, x0, options={"maxiter": 30}).nfev < 5000
