@@ -10,10 +10,17 @@ from cdescent._common.validate import Array, finite_vector
 from cdescent._common.watch import History
 from cdescent.plot._axes import axes_or_new
 from cdescent.plot._guarantee import known_minimum, theory_curve
-from cdescent.plot._series import FEW, draw_series, history_of, outline, run_name
+from cdescent.plot._series import FEW, draw_series, history_of, outline, ran_away, run_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# The iteration axis is logarithmic if one run is this many times as long as another.
+_UNEVEN = 30
+# A run that runs away is followed to this multiple of the highest start, or of the other curves.
+_HEADROOM = 100
+# The factor between the lowest point and the edge, which leaves room for its marker.
+_FOOTROOM = 3
 
 
 def convergence(
@@ -57,7 +64,7 @@ def convergence(
     """
     history = history_of(result)
     minimum = known_minimum(fun) if minimum is None else minimum
-    values, name, least = _quantity([history], quantity, minimum)
+    values, name, least = _quantity([history], quantity, minimum, [history])
     theory = theory_curve(result, fun, args, quantity, values[0], least, lipschitz)
     ax = axes_or_new(ax)
     draw_series(ax, history.iteration, values[0], label=run_name(result))
@@ -78,7 +85,8 @@ def compare(
 ) -> "Axes":
     """Plot the convergence of several runs.
 
-    If one run is over 30 times as long as another, the iteration axis is logarithmic.
+    If one run is over 30 times as long as another, the iteration axis is logarithmic. A run
+    that diverges or is unbounded leaves the picture, which keeps the scale of the others.
 
     Parameters
     ----------
@@ -87,7 +95,7 @@ def compare(
     quantity : {"grad_norm", "fun"}
         The gradient norm, or ``f - minimum``.
     minimum : float, optional
-        By default the least value of all the runs.
+        By default the least value of the runs that stay in the picture.
     ax : Axes, optional
         By default, those of a new figure.
 
@@ -102,13 +110,25 @@ def compare(
         raise ValueError("results is empty")
     histories = [history_of(run, f"results[{key!r}]") for key, run in runs.items()]
     labels = map(str, runs) if isinstance(results, Mapping) else map(run_name, runs.values())
-    curves, name, _ = _quantity(histories, quantity, minimum)
+    away = np.array([ran_away(run) for run in runs.values()])
+    away &= not away.all()
+    staying = [history for history, left in zip(histories, away, strict=True) if not left]
+    curves, name, _ = _quantity(histories, quantity, minimum, staying)
+    tops = (curve[:1] if left else curve for curve, left in zip(curves, away, strict=True))
+    ceiling = _HEADROOM * max(top[np.isfinite(top)].max(initial=0) for top in tops) or math.inf
+    rows = [
+        _rows_below(curve, ceiling) if left else len(curve)
+        for curve, left in zip(curves, away, strict=True)
+    ]
     ax = axes_or_new(ax)
-    lengths = [history.iteration[-1] for history in histories]
-    if max(lengths) > 30 * max(1, min(lengths)):
+    longest = max(history.iteration[n - 1] for history, n in zip(histories, rows, strict=True))
+    if longest > _UNEVEN * max(1, min(history.iteration[-1] for history in staying)):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-    for label, history, values in zip(labels, histories, curves, strict=True):
-        draw_series(ax, history.iteration, values, label=label)
+    for label, history, values, n in zip(labels, histories, curves, rows, strict=True):
+        draw_series(ax, history.iteration[:n], values[:n], label=label)
+    if away.any() and ax.get_ylim()[1] > ceiling:
+        lowest = min(curve[curve > 0].min(initial=ceiling) for curve in curves)
+        ax.set_ylim(max(ax.get_ylim()[0], lowest / _FOOTROOM), ceiling)
     ax.set_xlim(left=0)
     ax.set_ylabel(name)
     ax.legend(loc="best")
@@ -143,14 +163,20 @@ def steps(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _rows_below(curve: Array, ceiling: float) -> int:
+    """Up to the point with which the curve leaves the picture for good."""
+    inside = np.flatnonzero((curve > 0) & (curve <= ceiling))
+    return min(len(curve), int(inside.max(initial=0)) + 2)
+
+
 def _quantity(
-    histories: list[History], quantity: str, minimum: float | None
+    histories: list[History], quantity: str, minimum: float | None, bounded: list[History]
 ) -> tuple[list[Array], str, float]:
     """The curve of each history, the name of the axis, and the value that stands for min f."""
     if quantity not in ("grad_norm", "fun"):
         raise ValueError(f"quantity must be 'grad_norm' or 'fun', not {quantity!r}")
     if minimum is None:
-        least = min(h.fun[np.isfinite(h.fun)].min(initial=math.inf) for h in histories)
+        least = min(h.fun[np.isfinite(h.fun)].min(initial=math.inf) for h in bounded)
         least = least if least < math.inf else 0.0
     else:
         least = finite_vector(minimum, "minimum", 1)[0]

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _BUCKETS = 1000
 # Up to this many points are marked one by one.
 FEW = 80
+# A run whose gradient has grown by this factor, and still grows, is on its way out.
+_RUNAWAY_GROWTH = 100
 
 
 def history_of(result: Any, name: str = "result") -> History:
@@ -32,6 +34,16 @@ def run_name(result: Any) -> str:
         return method or "run"
     settings = ", ".join(v if isinstance(v, str) else f"{v:.3g}" for v in vars(step).values())
     return f"{method}, {type(step).__name__}({settings})"
+
+
+def ran_away(result: Any) -> bool:
+    """Whether the run diverged or is unbounded, or would be if it had gone on."""
+    if result.get("success") or result.get("reason") in ("diverged", "unbounded"):
+        return not result.get("success")
+    values, norms = result["history"].fun, result["history"].grad_norm
+    # The last two, since a growing zig-zag may alternate between steep and gentle ground.
+    still_grows = norms[-2:].max() >= norms.max() > _RUNAWAY_GROWTH * norms.min()
+    return bool(still_grows or values[-1] > values[0])
 
 
 def outline(*columns: Array) -> NDArray[np.intp]:

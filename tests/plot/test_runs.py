@@ -1,4 +1,5 @@
 import math
+import pickle
 import subprocess
 import sys
 
@@ -141,6 +142,60 @@ def test_odd_runs_are_drawn_without_a_warning(name):
         assert picture(result, fun, ax).lines
         assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
     figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("maxiter", [100, 100_000])
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+def test_an_unbounded_path_shows_its_first_steps(maxiter, unit, ax):
+    saddle, call = cd.Quadratic(np.diag([1, -1])), {"options": {"maxiter": maxiter}}
+    result = descend(saddle, [2 * unit, 0.1 * unit], cd.Constant(0.1), **call)
+    shown = labelled(plot.path(result, saddle, ax=ax), "gradient, Constant(0.1): the first")
+    assert_allclose(shown[:15], unit * np.array([2, 0.1]) * [0.8, 1.2] ** np.c_[:15])
+    assert np.ptp(ax.get_ylim()) < 30 * unit
+
+
+@pytest.mark.parametrize(("kappa", "aspect"), [(2, 1), (10, 1), (50, 1), (10_000, "auto")])
+@pytest.mark.parametrize("contours", [True, False])
+def test_exact_steps_turn_at_right_angles_where_that_can_be_seen(kappa, aspect, contours, ax):
+    f = cd.Quadratic(np.diag([1, kappa]))
+    plot.path(descend(f, [kappa, 1], cd.Exact()), f if contours else None, ax=ax)
+    assert ax.get_aspect() == aspect
+
+
+@pytest.mark.parametrize("again", [None, BOWL])
+def test_a_second_path_extends_the_contours(again, ax):
+    plot.path(descend(BOWL, [1, 1], cd.Exact()), lambda x: x**2 @ [1, 2], ax=ax)
+    plot.path(descend(BOWL, [-9, -5], cd.Exact()), again, ax=ax)
+    filled, _ = ax.collections
+    corners = np.vstack([curve.vertices for curve in filled.get_paths()])
+    assert (corners.min(axis=0) < [-9, -5]).all()
+    assert (corners.max(axis=0) > 1).all()
+    assert_allclose([ax.get_xlim(), ax.get_ylim()], np.c_[corners.min(0), corners.max(0)])
+    pickle.dumps(ax.figure)
+
+
+def test_a_second_path_extends_the_graph(ax):
+    parabola = cd.Quadratic([[1]])
+    plot.path(descend(parabola, [1], cd.Constant(0.1)), parabola, ax=ax)
+    plot.path(descend(parabola, [-7], cd.Constant(0.1)), ax=ax)
+    x, f = max((line.get_xydata() for line in ax.lines), key=len).T
+    assert x[0] < -7 < 1 < x[-1]
+    assert_allclose(f, x**2)
+
+
+def test_a_path_leaves_the_scale_of_a_users_picture(ax):
+    ax.plot([-50, 50], [0, 1])
+    assert plot.path(descend(BOWL, [2, 1], cd.Exact()), ax=ax).get_aspect() == "auto"
+
+
+@pytest.mark.parametrize("quantity", ["fun", "grad_norm"])
+@pytest.mark.parametrize("name", ["diverged", "overflowed", "unbounded"])
+def test_a_run_that_runs_away_does_not_flatten_the_comparison(name, quantity, ax):
+    good = descend(BOWL, [2, 1], cd.Constant(0.1))
+    plot.compare({"good": good, "bad": descend(*ODD_RUNS[name])}, quantity=quantity, ax=ax)
+    assert ax.get_ylim()[1] < 1e3
+    assert ax.get_xlim()[1] < 2 * good.nit
+    assert_allclose(labelled(ax, "good")[:, 1], getattr(good.history, quantity), atol=1e-9)
 
 
 def test_a_diverged_path_shows_its_first_steps(ax):
