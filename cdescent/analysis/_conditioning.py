@@ -13,7 +13,13 @@ from cdescent._common.matrices import is_operator, is_sparse, square_matrix, sym
 from cdescent._common.validate import Array, finite_vector
 from cdescent._objectives import Quadratic
 from cdescent._steps import Constant
+from cdescent.analysis._enclosure import COARSE, enclosure
 from cdescent.analysis._spectrum import densified, extreme_eigenvalues, extreme_magnitudes
+
+# Rounding moves an eigenvalue by up to n epsilon times the norm, the rule of NumPy's matrix_rank.
+# Here n is kept in this range: forming even a small matrix takes several roundings, and the error
+# of Lanczos stops growing with n.
+_ROUNDINGS = (10, 10_000)
 
 
 def condition_number(A: Any) -> float:
@@ -61,8 +67,7 @@ def curvature_range(A: Any) -> tuple[float, float]:
     l, L : float
         Twice the extreme eigenvalues of the symmetric part of A.
     """
-    symmetric = A.A if isinstance(A, Quadratic) else symmetric_part(square_matrix(A, "A"), "A")
-    least, largest = extreme_eigenvalues(symmetric)
+    least, largest = extreme_eigenvalues(_symmetric(A))
     return 2 * least, 2 * largest
 
 
@@ -76,8 +81,10 @@ def lipschitz_constant(A: Any) -> float:
     Returns
     -------
     float
+        For a sparse matrix or an operator of over 1000 rows, an upper bound from a few hundred
+        products, at most 0.5% too large.
     """
-    return max(map(abs, curvature_range(A)))
+    return 2 * max(map(abs, enclosure(_symmetric(A))))
 
 
 def kantorovich_rate(A: Any) -> float:
@@ -88,7 +95,7 @@ def kantorovich_rate(A: Any) -> float:
     Parameters
     ----------
     A : array_like, sparse array, symmetric LinearOperator or Quadratic
-        Positive definite.
+        Positive definite, and not singular to rounding.
 
     Returns
     -------
@@ -121,7 +128,7 @@ def optimal_step(A: Any) -> Constant:
     Parameters
     ----------
     A : array_like, sparse array, symmetric LinearOperator or Quadratic
-        Positive definite.
+        Positive definite, and not singular to rounding.
 
     Returns
     -------
@@ -202,8 +209,29 @@ def _matrix(A: Any) -> Any:
     return symmetric_part(matrix, "A") if is_operator(matrix) else matrix
 
 
+def _symmetric(A: Any) -> Any:
+    return A.A if isinstance(A, Quadratic) else symmetric_part(square_matrix(A, "A"), "A")
+
+
 def _positive_range(A: Any) -> tuple[float, float]:
-    least, largest = curvature_range(A)
-    if least <= 0:
-        raise ValueError(f"A must be positive definite, but has the eigenvalue {least / 2:.3g}")
-    return least, largest
+    matrix = _symmetric(A)
+    try:
+        least, largest = extreme_eigenvalues(matrix)
+    except RuntimeError:  # too clustered; bounds give a step that is safe and all but the best
+        least, largest = enclosure(matrix)
+        if least <= 0:
+            raise ValueError(
+                "A must be positive definite, but may be singular: products only show that its "
+                f"least eigenvalue is below {least + COARSE * largest:.3g}, beside {largest:.3g}. "
+                "Pass a sparse matrix, or use safe_step"
+            ) from None
+    rounding = np.clip(matrix.shape[0], *_ROUNDINGS) * np.finfo(float).eps * abs(largest)
+    if least < -rounding:
+        raise ValueError(f"A must be positive definite, but has the eigenvalue {least:.3g}")
+    if least <= rounding:
+        raise ValueError(
+            f"A must be positive definite, but is singular to rounding: its eigenvalues run from "
+            f"{least:.3g} to {largest:.3g}. Then 2 / (L + l) is 2 / L, a step that never "
+            "converges; safe_step gives 1 / L"
+        )
+    return 2 * least, 2 * largest

@@ -12,7 +12,9 @@ from cdescent._common.validate import finite_vector
 from cdescent._steps import BarzilaiBorwein, Constant, Decreasing
 from cdescent.analysis._conditioning import constant_step_rate, exact_step_rate
 from cdescent.analysis._function import Function
-from cdescent.analysis._shape import Shape, shape_at
+from cdescent.analysis._shape import Shape, scaled_range
+from cdescent.analysis._stationarity import Finding, Point
+from cdescent.analysis._step_advice import RAISE_MAXITER, Run, longer_first_trial, shorter_step
 
 _GRADIENT_METHODS = ("gradient", "scaled-gradient")
 _FIRST_ORDER_METHODS = (*_GRADIENT_METHODS, "heavy-ball", "nesterov")
@@ -26,18 +28,29 @@ _VERDICTS = {
     "degenerate": "x is stationary, but too flat for second derivatives to say of which kind",
     "unfinished": "x is not known to be stationary",
 }
+_KINK_VERDICTS = {
+    "minimum": "x is a local minimum on a kink: the gradients around it cancel, and f rises",
+    "degenerate": "x is stationary on a kink, but f does not rise in every direction",
+}
+_LINE_SEARCH = "a line search such as step=cd.Backtracking()"
 _CHECK_GRADIENT = "cdescent.analysis.check_gradient, to test jac against the function"
 _REMEDIES = {
     "iteration-budget": "a larger maxiter",
     "evaluation-budget": "a larger maxfun",
-    "diverged": "a line search such as step=cd.Backtracking()",
-    "not-finite": "a line search such as step=cd.Backtracking(), which backs off",
-    "singular": "a line search such as step=cd.Backtracking()",
+    "diverged": _LINE_SEARCH,
+    "not-finite": f"{_LINE_SEARCH}, which backs off",
+    "singular": _LINE_SEARCH,
+    "plateau": "another start, where f responds to the variables",
     "unbounded": "bounds, or another look at the signs in the function",
     "wrong-gradient": _CHECK_GRADIENT,
     "line-search-failed": _CHECK_GRADIENT,
     "stalled": "a larger tol, or an exact gradient",
     "start-not-finite": "a start inside the function's domain",
+}
+# For a run that reports success away from a stationary point.
+_TOLERANCES = {
+    "small-decrease": "a smaller ftol, or none",
+    "small-step": "a smaller xrtol, or none",
 }
 
 
@@ -49,9 +62,9 @@ class Diagnosis:
     ----------
     kind : str
         "minimum", "saddle" or "maximum"; "degenerate" if the Hessian cannot tell; "unfinished"
-        if the run did not converge.
+        if the run did not converge, or x is not stationary although it reports success.
     curvature : (float, float) or None
-        The least and the largest eigenvalue of the Hessian at x.
+        The least and the largest eigenvalue of the Hessian at x; None on a kink.
     condition_number : float or None
         Their ratio, if the Hessian is positive definite.
     observed_rate : float or None
@@ -99,7 +112,7 @@ def diagnose(
     bounds : optional
         Needed if the run had them: variables that a bound holds are left out of the Hessian.
     scaling : optional
-        Needed for the predicted rate of a scaled gradient run.
+        Needed for the predicted rate and the advised step of a scaled gradient run.
 
     Returns
     -------
@@ -115,19 +128,16 @@ def diagnose(
     """
     if not (isinstance(result, Mapping) and "x" in result and "success" in result):
         raise TypeError(f"result must be what minimize returned, not {type(result).__name__}")
-    x, success = finite_vector(result["x"], "result.x"), bool(result["success"])
+    x = finite_vector(result["x"], "result.x")
     with np.errstate(all="ignore"):
-        function = Function(fun, x, args, jac, hess, hessp)
-        free = np.arange(x.size)
-        if bounds is not None and (limits := box(bounds, x.size)) is not None:
-            slope, (lower, upper) = function.gradient(x), limits
-            held = (x <= lower) & ~(slope <= 0) | (x >= upper) & ~(slope >= 0) | (lower == upper)
-            free = free[~held]
-        usable = free.size and math.isfinite(function.value_or_nan(x))
-        shape = shape_at(function, x, free, success) if usable else None
+        function = Function(fun, x, args, jac, hess, hessp).calibrated(x)
+        run = Run(result, function, fun, args, jac, hess, hessp, bounds, scaling)
+        limits = None if bounds is None else box(bounds, x.size)
+        found = Point(function, result, x, limits).examine()
+        too_long = None if result["success"] else shorter_step(run, x)
+        too_short = None if found.is_kink else longer_first_trial(run, x, found.shape)
 
-    kind = shape.kind if shape else "degenerate" if free.size else "minimum"
-    kind = kind if success else "unfinished"
+    kind, shape = found.kind, found.shape
     kappa = shape.condition_number if shape else None
     observed = _observed_rate(result.get("history"))
     # The ends of the spectrum as the method feels them.
@@ -135,13 +145,16 @@ def diagnose(
     is_scaled = result.get("method") == "scaled-gradient"
     if shape and felt and is_scaled:
         scaling = scaling(x) if callable(scaling) else scaling
-        felt = None if scaling is None else shape.scaled_range(scaling)
+        felt = None if scaling is None else scaled_range(shape.hessian, scaling)
     predicted, source = _prediction(result, *felt) if felt else (None, "")
-    advice = tuple(_remedies(result, kind, shape))
+    advice: tuple[str, ...] = (too_long, _LINE_SEARCH) if too_long else (*_remedies(result, found),)
+    if too_short:
+        advice += (too_short,)
     if shape and felt and felt[1] > _ILL_CONDITIONED * felt[0]:
         advice += tuple(_quicker_methods(result.get("method"), shape))
 
-    lines = [str(result.get("message", "")), _verdict(kind, shape, free.size, x.size)]
+    message = str(result.get("message", ""))
+    lines = [message.replace(RAISE_MAXITER, "") if too_long else message, _verdict(found, x.size)]
     if shape and kappa:
         after = f", and {_rounded(felt[1] / felt[0])} after scaling" if felt and is_scaled else ""
         lines.append(f"The condition number there is {_rounded(kappa)}{after}.")
@@ -156,11 +169,16 @@ def diagnose(
     return Diagnosis(kind, curvature, kappa, observed, predicted, advice, "\n".join(lines).strip())
 
 
-def _verdict(kind: str, shape: Shape | None, free: int, n: int) -> str:
+def _verdict(found: Finding, n: int) -> str:
+    kind, shape, free = found.kind, found.shape, found.free
     if free == 0:
         return f"{_VERDICTS[kind]}: every variable is held by a bound."
+    if found.is_kink:
+        return f"{_KINK_VERDICTS[kind]}."
+    if found.objection:
+        return f"But x is not stationary: {found.objection}."
     if shape is None:
-        return "The eigenvalues of the Hessian at x could not be found, so its kind is unknown."
+        return "f or its Hessian is not finite at x, so its kind is unknown."
     among = f" in the {free} of {n} variables that no bound holds" if free < n else ""
     return (
         f"{_VERDICTS[kind]}: the Hessian's eigenvalues{among} run from {shape.least:.4g} to "
@@ -201,27 +219,29 @@ def _prediction(result: Any, least: float, largest: float) -> tuple[float | None
     return None, ""
 
 
-def _remedies(result: Any, kind: str, shape: Shape | None) -> Iterator[str]:
-    method, step = result.get("method"), result.get("step")
-    remedy = _REMEDIES.get(result.get("reason"))
-    if shape and result["success"] and shape.signs[0] < 0:
+def _remedies(result: Any, found: Finding) -> Iterator[str]:
+    reason, shape = result.get("reason"), found.shape
+    if found.kind == "unfinished":
+        if found.objection:
+            yield _TOLERANCES.get(reason, "a smaller tol, or a new run from x")
+        if reason == "iteration-budget" and isinstance(result.get("step"), Decreasing):
+            yield f"{_LINE_SEARCH}: decreasing steps fade too soon"
+        if reason in _REMEDIES:
+            yield _REMEDIES[reason]
+    elif shape and shape.signs[0] < 0:
         yield f"a new start a little away from x{_way_down(shape)}, since f falls there"
-    elif kind == "degenerate":
-        yield "a smaller tol, and starts around x: if they all return to it, it is a minimum"
-    if not result["success"] and shape and method == "gradient" and isinstance(step, Constant):
-        if step.t * shape.largest >= 2:
-            yield f"a constant step below 2/L = {2 / shape.largest:.4g}"
-            remedy = _REMEDIES["diverged"]
-    elif result.get("reason") == "iteration-budget" and isinstance(step, Decreasing):
-        yield "a line search such as step=cd.Backtracking(): decreasing steps fade too soon"
-    if remedy:
-        yield remedy
+    elif found.kind == "degenerate":
+        starts = "starts around x: if they all return to it, it is a minimum"
+        is_final = found.is_kink or reason == "rounding-limit"
+        yield starts if is_final else f"a smaller tol, and {starts}"
+    elif not result["success"]:
+        yield "a larger tol, since this one is finer than f can resolve"
 
 
 def _quicker_methods(method: str | None, shape: Shape) -> Iterator[str]:
     if method not in _FIRST_ORDER_METHODS:
         return
-    if method == "gradient" and (ends := shape.scaled_range("diagonal")):
+    if method == "gradient" and (ends := scaled_range(shape.hessian, "diagonal")):
         scaled = ends[1] / ends[0]
         if scaled < shape.largest / shape.least / 3:
             yield (

@@ -1,14 +1,23 @@
 """An objective in any form that `minimize` takes, to be evaluated at single points."""
 
+import copy
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from cdescent._common.validate import Array
 from cdescent._minimize.problem import build_objective
 from cdescent._objectives import Quadratic
+from cdescent.analysis._difference_steps import best_step
 from cdescent.analysis._spectrum import DENSE_LIMIT, densified
+
+# Noise shows in differences of this order between this many values, which lie a tenth of a
+# gradient's difference step apart (Moré and Wild, "Estimating computational noise", 2011).
+_NOISE_ORDER, _NOISE_SAMPLES, _NOISE_SPACING = 4, 12, 0.1
 
 
 class Function:
@@ -39,6 +48,50 @@ class Function:
         exact = core.has_hessian or core.has_hessian_product
         power = 1 if exact else 2 / 3 if core.has_gradient else 1 / 2
         self.hessian_error = 10 * self.epsilon**power
+        self._has_hessian = exact
+        # The variables whose second derivative is known to be more than rounding.
+        self.resolved = np.ones(x.size, dtype=bool)
+        self._sizes: Array | None = None
+
+    def calibrated(self, x: Array) -> "Function":
+        """The same function, with differences whose steps suit how f varies around x."""
+        value = self.value_or_nan(x)
+        is_exact = self.has_gradient and self._has_hessian
+        if is_exact or x.size > DENSE_LIMIT or not math.isfinite(value):
+            return self
+
+        def line(i: int, h: float) -> float:
+            moved = x.copy()
+            moved[i] += h
+            return self.value_or_nan(moved)
+
+        sizes = self._sizes_at(x)
+        steps = enumerate((self.epsilon ** (1 / 4) * sizes).tolist())
+        found = [best_step(partial(line, i), value, h, self.epsilon) for i, h in steps]
+        factors, errors = np.transpose(found)
+        other = self.with_sizes(factors * sizes)
+        if not self._has_hessian:
+            other.resolved = np.isfinite(errors)
+        if not (self._has_hessian or self.has_gradient):
+            other.hessian_error = max(self.hessian_error, errors[other.resolved].sum())
+        return other
+
+    def with_sizes(self, sizes: Array) -> "Function":
+        """The same function, with differences whose steps are relative to `sizes`."""
+        other = copy.copy(self)
+        other._sizes = sizes
+        return other
+
+    def noise(self, x: Array, free: NDArray[np.intp]) -> float:
+        """The standard deviation of the error in values near x."""
+        step = np.zeros(x.size)
+        step[free] = _NOISE_SPACING * self.epsilon ** (1 / 3) * self._sizes_at(x)[free]
+        step *= np.random.default_rng(0).uniform(0.5, 1, x.size)
+        # On one side only, so that a kink at x does not pass for noise.
+        values = [self.value_or_nan(x + k * step) for k in range(1, _NOISE_SAMPLES + 1)]
+        gain = math.comb(2 * _NOISE_ORDER, _NOISE_ORDER)
+        measured = np.sqrt(np.mean(np.diff(values, _NOISE_ORDER) ** 2) / gain)
+        return float(np.fmax(measured, self.epsilon * abs(self.value_or_nan(x))))
 
     def value_or_nan(self, x: Array) -> float:
         """For points of our own choosing, which may lie outside the function's domain."""
@@ -47,18 +100,25 @@ class Function:
         except (ValueError, ArithmeticError):
             return np.nan
 
+    def gradient_or_nan(self, x: Array, power: float = 1 / 3) -> Array:
+        try:
+            return self.gradient(x, power)
+        except (ValueError, ArithmeticError):
+            return np.full(x.size, np.nan)
+
     def gradient(self, x: Array, power: float = 1 / 3) -> Array:
         """Differences take the relative step epsilon**power."""
         if self.has_gradient:
             return self._core.gradient_at(x)
-        steps = self.epsilon**power * np.maximum(abs(x), 1)
+        steps = self.epsilon**power * self._sizes_at(x)
         return np.array([self.partial(x, i, h) for i, h in enumerate(steps)])
 
     def partial(self, x: Array, i: int, h: float) -> float:
         above, below = x.copy(), x.copy()
         above[i] += h
         below[i] -= h
-        return (self.value_or_nan(above) - self.value_or_nan(below)) / float(above[i] - below[i])
+        width = float(above[i] - below[i])
+        return (self.value_or_nan(above) - self.value_or_nan(below)) / width if width else 0.0
 
     def hessian(self, x: Array) -> Any:
         """An array; in many variables, a sparse array or a LinearOperator."""
@@ -76,6 +136,12 @@ class Function:
         v = np.ascontiguousarray(v, dtype=float).ravel()
         if self._core.has_hessian_product:
             return self._core.hessian_product_at(x, v)
+        if not v.any():
+            return np.zeros(v.size)
         power = 1 / 3 if self.has_gradient else 1 / 4
-        h = self.epsilon**power / (abs(v) / np.maximum(abs(x), 1)).max()
-        return (self.gradient(x + h * v, power) - self.gradient(x - h * v, power)) / (2 * h)
+        h = self.epsilon**power / (abs(v) / self._sizes_at(x)).max()
+        above, below = (self.gradient_or_nan(x + t * v, power) for t in (h, -h))
+        return (above - below) / (2 * h)
+
+    def _sizes_at(self, x: Array) -> Array:
+        return np.maximum(abs(x), 1) if self._sizes is None else self._sizes

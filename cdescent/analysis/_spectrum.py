@@ -64,24 +64,24 @@ def extreme_magnitudes(matrix: Any) -> tuple[float, float]:
         return 0.0, large
 
 
-def _start(n: int) -> Any:
+def random_start(n: int) -> Any:
     return np.random.default_rng(0).standard_normal(n)
 
 
 def _eigenvalue(matrix: Any, **settings: Any) -> float:
-    start = _start(matrix.shape[0])
+    start = random_start(matrix.shape[0])
     return float(eigsh(matrix, 1, v0=start, return_eigenvectors=False, **settings)[0])
 
 
-def _product(matrix: Any, v: Any) -> Any:
+def product(matrix: Any, v: Any) -> Any:
     return matrix @ v if is_sparse(matrix) else np.ravel(matrix.matvec(v.copy()))
 
 
 def _rough_norm(matrix: Any) -> float:
     """By the power method. The maximum norm cannot overflow."""
-    v, size = _start(matrix.shape[0]), 1.0
+    v, size = random_start(matrix.shape[0]), 1.0
     for _ in range(20):
-        v = _product(matrix, v / size)
+        v = product(matrix, v / size)
         require_finite(v, "a product with A")
         size = float(abs(v).max())
         if size == 0:
@@ -93,7 +93,7 @@ def _least(matrix: Any, factor: float) -> float:
     """The least eigenvalue of factor * matrix, which has a norm near 1."""
     # ARPACK's tolerance is relative, and it can overlook a null vector: so keep away from zero.
     flipped = LinearOperator(
-        matrix.shape, lambda v: 4 * v - factor * _product(matrix, v), dtype=float
+        matrix.shape, lambda v: 4 * v - factor * product(matrix, v), dtype=float
     )
     try:
         restarts = 6 if is_sparse(matrix) else 500

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from scipy.sparse import csr_array, diags_array, eye_array, kronsum
 from scipy.sparse.linalg import aslinearoperator
 
@@ -61,6 +61,52 @@ def test_large_indefinite_singular_and_unsymmetric_matrices():
     assert analysis.condition_number(rolled) == pytest.approx(5)
     with pytest.raises(ValueError, match="indefinite LinearOperator"):
         analysis.condition_number(aslinearoperator(diags_array(np.tile([-2.0, 1], 600))))
+
+
+@pytest.mark.parametrize("form", [csr_array, aslinearoperator])
+@pytest.mark.parametrize("scale", [1, -1e100])
+def test_the_lipschitz_constant_of_a_large_cluster_is_safe_and_close(form, scale):
+    matrix, values = laplacian(20_000)
+    A, L = form(scale * matrix), 2 * abs(scale) * values[-1]
+    assert L <= analysis.lipschitz_constant(A) <= 1.005 * L
+    assert 0.995 <= analysis.safe_step(A).t * L <= 1
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_no_eigenvalue_hides_just_beyond_a_cluster(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.uniform(rng.uniform(-1, 1), 1, 2000)
+    values[rng.integers(2000)] = top = rng.choice([-1, 1]) * (1 + 10 ** rng.uniform(-5, 0))
+    found = analysis.lipschitz_constant(aslinearoperator(diags_array(values)))
+    assert 1 <= found / (2 * abs(top)) <= 1.005
+
+
+@pytest.mark.parametrize("values", [[0], [3], [1, 2, -3]])
+def test_few_distinct_eigenvalues_give_the_exact_constant(values):
+    operator = aslinearoperator(diags_array(np.tile(values, 1500).astype(float)))
+    assert analysis.lipschitz_constant(operator) == pytest.approx(2 * abs(values[-1]), rel=1e-11)
+
+
+@given(seeds)
+def test_a_matrix_of_low_rank_has_no_optimal_step(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 30)
+    factor = rng.standard_normal((n - 1, n)) * 10 ** rng.uniform(-20, 20)
+    with pytest.raises(ValueError, match="singular to rounding"):
+        analysis.optimal_step(factor.T @ factor)
+
+
+def test_a_large_condition_number_is_not_singular():
+    assert analysis.optimal_step(np.diag([1e-13, 1])).t == pytest.approx(1)
+
+
+def test_the_optimal_step_of_an_operator_too_clustered_to_resolve():
+    values = np.geomspace(1e-12, 1, 1200)
+    step = analysis.optimal_step(aslinearoperator(diags_array(1 + values)))
+    assert step.t == pytest.approx(1 / 3, rel=5e-3)
+    with pytest.raises(ValueError, match="singular"):
+        analysis.optimal_step(aslinearoperator(diags_array(np.r_[0, values])))
 
 
 def test_sensitivity_reaches_its_bound_on_a_large_sparse_matrix():

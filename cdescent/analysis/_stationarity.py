@@ -1,0 +1,218 @@
+"""Whether the point where a run ended is stationary, and of which kind.
+
+The measure is Newton's step, which unlike the gradient does not depend on the units of f. It is
+compared with the size of each variable, so that their units do not matter either.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdescent._common.validate import Array
+from cdescent._steps import Backtracking, Constant
+from cdescent.analysis._function import Function
+from cdescent.analysis._kink import kind_of_kink
+from cdescent.analysis._shape import Shape, confirmed, shape_at
+
+# A step is negligible below this share of a variable's size. The default tolerance of the
+# textbook methods, 1e-5, meets it for variables near 1 down to the curvature 0.01.
+_NEGLIGIBLE = 1e-3
+# Where the Hessian vanishes, the same gradient leaves about the square root of the distance.
+_NEGLIGIBLE_IF_FLAT = _NEGLIGIBLE**0.5
+# The stationary point of x**m is m - 1 Newton steps away. These many reach and pass it for
+# m up to 10; the second allows for a Hessian taken one step earlier, which is e times too large.
+_TO_FLAT_POINT, _PAST_FLAT_POINT = 10, 60
+# A variable that Newton's step shrinks by this factor is on its way to zero.
+_VANISHING = 10
+# A run that has more than this share of its fall still to gain has not finished.
+_LEFT_TO_GAIN = 1e-2
+# A change of f counts from this many standard deviations of its noise.
+_CLEAR_OF_NOISE = 10
+# Doubling a step doubles the fall on a slope, and at least quadruples it from a stationary point.
+_LINEAR_FALL = 3
+# In the messages of the stops at which the solver compared the gain with the whole fall of f.
+_PROBED = "f can fall by only"
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`objection` says why a point is not stationary. A kink has no shape."""
+
+    kind: str
+    free: int
+    shape: Shape | None = None
+    objection: str = ""
+    is_kink: bool = False
+
+
+class Point:
+    """The end of a run, and the variables that no bound holds there."""
+
+    def __init__(
+        self, function: Function, result: Any, x: Array, limits: tuple[Array, Array] | None
+    ) -> None:
+        self.function, self.result, self.x = function, result, x
+        self.history = result.get("history")
+        self.lower: Array = limits[0] if limits else np.full(x.size, -np.inf)
+        self.upper: Array = limits[1] if limits else np.full(x.size, np.inf)
+        self.value = function.value_or_nan(x)
+        self.gradient = function.gradient(x) if math.isfinite(self.value) else x * np.nan
+        self.sizes = abs(x)
+        if self.history is not None and self.history.x is not None:
+            self.sizes = np.maximum(self.sizes, abs(self.history.x[0] - x))
+        self.free = np.flatnonzero(~self._is_held(np.zeros(x.size)))
+
+    def examine(self) -> Finding:
+        """`success` alone never makes a point stationary, and a stall does not rule it out."""
+        result = self.result
+        if not self.free.size:
+            return Finding("minimum" if result["success"] else "unfinished", 0)
+        if not math.isfinite(self.value):
+            return Finding("unfinished", self.free.size)
+        if result.get("reason") == "stationary-kink":
+            return self._examine_kink(None, "f still falls nearby")
+        shape = shape_at(self.function, self.x, self.free)
+        unfinished = Finding("unfinished", self.free.size, shape)
+        if shape is None or not np.isfinite(self.gradient[self.free]).all():
+            return unfinished
+        if result["success"]:
+            return self._examine_smooth(shape)
+        has_stalled = result.get("status") == 2 and result.get("reason") != "wrong-gradient"
+        if has_stalled and self.function.resolved.all():
+            found = self._examine_smooth(shape)
+            if found.kind not in ("unfinished", "degenerate") and not found.is_kink:
+                return found
+        return unfinished
+
+    def _examine_smooth(self, shape: Shape) -> Finding:
+        x, free = self.x, self.free
+        newton, gain, flat = shape.steps(self.gradient[free])
+        newton, flat = self._whole(newton), self._whole(flat)
+        # Other solvers stop just short of a bound.
+        reach = np.minimum(abs(newton), _NEGLIGIBLE * np.maximum(self.sizes, abs(newton)))
+        if self._is_held(reach)[free].any():
+            self.free = np.setdiff1d(free, np.flatnonzero(self._is_held(reach)))
+            return self.examine()
+
+        nearer = self._inside(x + newton)
+        firm = confirmed(shape, self.function, nearer, free)
+        is_flattening = firm.signs != shape.signs
+        sizes = self._reference_sizes(shape, newton, gain, is_flattening)
+        shares = np.divide(abs(newton), sizes, out=np.zeros(x.size), where=newton != 0)
+        noise = _CLEAR_OF_NOISE * self.function.noise(x, free)
+
+        is_near = shares.max() <= _NEGLIGIBLE
+        if is_flattening and shares.max() <= _NEGLIGIBLE_IF_FLAT:
+            is_near = self._flattens_to_a_point(shape, nearer)
+        fall = self.history.fun[0] - self.value if self.history is not None else 0.0
+        if fall > 0 and gain > max(_LEFT_TO_GAIN * fall, noise):
+            is_near = False
+        # An exact gradient sees through the noise of f, unless the solver found that it does not.
+        by_values = not self.function.has_gradient or self.result.get("reason") == "rounding-limit"
+        if not (is_near or by_values and gain <= noise):
+            i = int(shares.argmax())
+            objection = (
+                f"a Newton step would move x[{i}] = {x[i]:.6g} by {newton[i]:.3g}, and change f by "
+                f"about {gain:.3g}"
+            )
+            if self._falls_along(newton, shares.max()):
+                return Finding("unfinished", free.size, shape, objection)
+            return self._examine_kink(shape, objection)
+        if self._slopes_along(flat, nearer, sizes, max(gain, noise)):
+            return self._examine_kink(
+                shape, "f slopes along a direction in which it does not curve"
+            )
+        return Finding(firm.kind, free.size, firm)
+
+    def _examine_kink(self, shape: Shape | None, objection: str) -> Finding:
+        # A variable whose kink is at zero has no size of its own.
+        kinds = map(self._kind_within, (self.sizes, np.maximum(self.sizes, 1)))
+        kind = next((kind for kind in kinds if kind != "unfinished"), None)
+        if kind is None:
+            return Finding("unfinished", self.free.size, shape, objection)
+        return Finding(kind, self.free.size, is_kink=True)
+
+    def _kind_within(self, sizes: Array) -> str:
+        radii = _NEGLIGIBLE * np.where(sizes > 0, sizes, 1)
+        function = self.function.with_sizes(radii)
+
+        def place(offset: Array) -> Array:
+            return self._inside(self.x + radii * self._whole(offset))
+
+        return kind_of_kink(
+            lambda offset: function.value_or_nan(place(offset)),
+            lambda offset: (radii * function.gradient_or_nan(place(offset)))[self.free],
+            self.free.size,
+        )
+
+    def _reference_sizes(self, shape: Shape, newton: Array, gain: float, flat: bool) -> Array:
+        """Variables at or near zero have no size of their own, and need one from elsewhere."""
+        x, free, sizes = self.x, self.free, self.sizes.copy()
+        if flat:
+            vanishing = (abs(x) <= _TO_FLAT_POINT * abs(newton)) & (x * newton <= 0)
+        else:
+            vanishing = _VANISHING * abs(x + newton) <= abs(x)
+        if self._has_come_far(shape):
+            sizes[vanishing] = np.maximum(sizes, 2 * abs(newton) / _NEGLIGIBLE)[vanishing]
+        if gain <= _NEGLIGIBLE:  # negligible if both x and f have sizes of about 1
+            sizes[vanishing] = np.maximum(sizes[vanishing], 1)
+        # The size of the others counts as far as the user's units and the Hessian's agree on it.
+        borrowed = np.minimum(sizes[free].max(), shape.units * (sizes[free] / shape.units).max())
+        sizes[free] = np.maximum(sizes[free], borrowed)
+        return sizes
+
+    def _has_come_far(self, shape: Shape) -> bool:
+        """Whether the result shows, without its start, that little of the way is left."""
+        result, step = self.result, self.result.get("step")
+        if not math.isclose(result.get("fun", math.nan), self.value):
+            return False
+        if result.get("method") == "gradient" and isinstance(step, Constant | Backtracking):
+            # Each step t has shrunk the distance by at least 1 - t l. A search may cut it to 1 / L.
+            t = step.t if isinstance(step, Constant) else step.s
+            t = t if t * shape.largest < 1 else 1 / shape.largest
+            return shape.least > 0 and (1 - t * shape.least) ** result["nit"] <= _NEGLIGIBLE
+        return _PROBED in str(result.get("message"))
+
+    def _flattens_to_a_point(self, shape: Shape, nearer: Array) -> bool:
+        """Beyond the stationary point of x**4 the slope grows again. On a tail it only fades."""
+        gradient = self.function.gradient_or_nan(nearer)[self.free]
+        if not np.isfinite(gradient).all():
+            return False
+        step = shape.steps(gradient)[0]
+        beyond = self._inside(nearer + _PAST_FLAT_POINT * self._whole(step))
+        slope = self.function.gradient_or_nan(beyond)[self.free] @ step
+        return not abs(slope) < abs(gradient @ step)
+
+    def _falls_along(self, step: Array, share: float) -> bool:
+        """Whether f is lower anywhere on the line of `step`, at a distance that matters."""
+        step = -step if self.gradient[self.free] @ step[self.free] > 0 else step
+        halvings = int(math.log2(np.clip(share / _NEGLIGIBLE, 1, 1 / self.function.epsilon)))
+        places = (self._inside(self.x + step / 2**k) for k in range(halvings + 1))
+        return any(self.function.value_or_nan(place) < self.value for place in places)
+
+    def _slopes_along(self, direction: Array, start: Array, sizes: Array, floor: float) -> bool:
+        if not direction.any():
+            return False
+        sizes = np.where(sizes > 0, sizes, 1)
+        step = direction * (_NEGLIGIBLE_IF_FLAT / abs(direction / sizes).max())
+        here, near, far = (
+            self.function.value_or_nan(self._inside(start + k * step)) for k in range(3)
+        )
+        return here - near > floor and here - near < here - far < _LINEAR_FALL * (here - near)
+
+    def _is_held(self, reach: Array) -> NDArray[np.bool_]:
+        """By a bound within `reach` that the slope presses on, or that ends f's domain."""
+        below = (self.x - reach <= self.lower) & ~(self.gradient <= 0)
+        above = (self.x + reach >= self.upper) & ~(self.gradient >= 0)
+        return below | above | (self.lower == self.upper)
+
+    def _inside(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
+    def _whole(self, step: Array) -> Array:
+        whole = np.zeros(self.x.size)
+        whole[self.free] = step
+        return whole
