@@ -225,7 +225,10 @@ def _positive_range(A: Any) -> tuple[float, float]:
                 f"least eigenvalue is below {least + COARSE * largest:.3g}, beside {largest:.3g}. "
                 "Pass a sparse matrix, or use safe_step"
             ) from None
-    rounding = np.clip(matrix.shape[0], *_ROUNDINGS) * np.finfo(float).eps * abs(largest)
+    share = np.clip(matrix.shape[0], *_ROUNDINGS) * np.finfo(float).eps
+    if getattr(A, "dtype", None) == np.float32:  # its entries came rounded more coarsely
+        share = np.finfo(np.float32).eps
+    rounding = float(share) * abs(largest)
     if least < -rounding:
         raise ValueError(f"A must be positive definite, but has the eigenvalue {least:.3g}")
     if least <= rounding:

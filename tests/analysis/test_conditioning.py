@@ -88,13 +88,14 @@ def test_few_distinct_eigenvalues_give_the_exact_constant(values):
     assert analysis.lipschitz_constant(operator) == pytest.approx(2 * abs(values[-1]), rel=1e-11)
 
 
-@given(seeds)
-def test_a_matrix_of_low_rank_has_no_optimal_step(seed):
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@given(seed=seeds)
+def test_a_matrix_of_low_rank_has_no_optimal_step(dtype, seed):
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 30)
-    factor = rng.standard_normal((n - 1, n)) * 10 ** rng.uniform(-20, 20)
+    factor = rng.standard_normal((n - 1, n)) * 10 ** rng.uniform(-12, 12)
     with pytest.raises(ValueError, match="singular to rounding"):
-        analysis.optimal_step(factor.T @ factor)
+        analysis.optimal_step((factor.T @ factor).astype(dtype))
 
 
 def test_a_large_condition_number_is_not_singular():
