@@ -1,6 +1,7 @@
 """`diagnose`: a finished run, explained."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from cdescent.analysis._conditioning import constant_step_rate, exact_step_rate
 from cdescent.analysis._function import Function
 from cdescent.analysis._shape import Shape, scaled_range
 from cdescent.analysis._stationarity import Finding, Point
-from cdescent.analysis._step_advice import RAISE_MAXITER, Run, longer_first_trial, shorter_step
+from cdescent.analysis._step_advice import Run, longer_first_trial, shorter_step
 
 _GRADIENT_METHODS = ("gradient", "scaled-gradient")
 _FIRST_ORDER_METHODS = (*_GRADIENT_METHODS, "heavy-ball", "nesterov")
@@ -31,11 +32,13 @@ _VERDICTS = {
 _KINK_VERDICTS = {
     "minimum": "x is a local minimum on a kink: the gradients around it cancel, and f rises",
     "degenerate": "x is stationary on a kink, but f does not rise in every direction",
+    "unfinished": "But f still falls nearby, or the gradients around x were not found to cancel",
 }
+# The solver leaves this sentence out of its message where more iterations would not help.
+_RAISE_MAXITER = re.compile(r" ?Raise maxiter.*?\.(?= |$)")
 _LINE_SEARCH = "a line search such as step=cd.Backtracking()"
 _CHECK_GRADIENT = "cdescent.analysis.check_gradient, to test jac against the function"
 _REMEDIES = {
-    "iteration-budget": "a larger maxiter",
     "evaluation-budget": "a larger maxfun",
     "diverged": _LINE_SEARCH,
     "not-finite": f"{_LINE_SEARCH}, which backs off",
@@ -148,13 +151,13 @@ def diagnose(
         felt = None if scaling is None else scaled_range(shape.hessian, scaling)
     predicted, source = _prediction(result, *felt) if felt else (None, "")
     advice: tuple[str, ...] = (too_long, _LINE_SEARCH) if too_long else (*_remedies(result, found),)
-    if too_short:
-        advice += (too_short,)
+    if too_short:  # it comes before a larger budget, which only treats the symptom
+        advice = (too_short, *advice) if result.get("status") == 1 else (*advice, too_short)
     if shape and felt and felt[1] > _ILL_CONDITIONED * felt[0]:
         advice += tuple(_quicker_methods(result.get("method"), shape))
 
     message = str(result.get("message", ""))
-    lines = [message.replace(RAISE_MAXITER, "") if too_long else message, _verdict(found, x.size)]
+    lines = [_RAISE_MAXITER.sub("", message) if too_long else message, _verdict(found, x.size)]
     if shape and kappa:
         after = f", and {_rounded(felt[1] / felt[0])} after scaling" if felt and is_scaled else ""
         lines.append(f"The condition number there is {_rounded(kappa)}{after}.")
@@ -222,10 +225,14 @@ def _prediction(result: Any, least: float, largest: float) -> tuple[float | None
 def _remedies(result: Any, found: Finding) -> Iterator[str]:
     reason, shape = result.get("reason"), found.shape
     if found.kind == "unfinished":
+        if found.is_kink:
+            yield "a new run from near x, or a smooth form of f"
         if found.objection:
             yield _TOLERANCES.get(reason, "a smaller tol, or a new run from x")
         if reason == "iteration-budget" and isinstance(result.get("step"), Decreasing):
             yield f"{_LINE_SEARCH}: decreasing steps fade too soon"
+        if reason == "iteration-budget" and _RAISE_MAXITER.search(result.get("message", "")):
+            yield "a larger maxiter"
         if reason in _REMEDIES:
             yield _REMEDIES[reason]
     elif shape and shape.signs[0] < 0:

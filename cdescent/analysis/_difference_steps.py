@@ -11,7 +11,7 @@ _LOCAL_RUNGS = 6
 # The search ends at an error as small as second differences allow: about 10 sqrt(epsilon).
 _ACCURATE = 1e-7
 # A second difference with a larger relative error has no correct digit.
-UNRESOLVED = 0.1
+_UNRESOLVED = 0.1
 
 
 def best_step(
@@ -46,4 +46,4 @@ def best_step(
             best, least = k, error(k)
         if least <= _ACCURATE:
             break
-    return (_RATIO**best, least) if least < UNRESOLVED else (1.0, math.inf)
+    return (_RATIO**best, least) if least < _UNRESOLVED else (1.0, math.inf)

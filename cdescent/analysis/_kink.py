@@ -20,7 +20,10 @@ _ROUNDS_PER_VARIABLE, _MOST_ROUNDS = 20, 300
 def kind_of_kink(
     value: Callable[[Array], float], gradient: Callable[[Array], Array], n: int
 ) -> str:
-    """The kind of the origin, judged by probes on the unit sphere around it."""
+    """The kind of the origin, judged by probes on the unit sphere around it.
+
+    It is "unfinished" if f falls, or if the gradients have not cancelled when the probes run out.
+    """
     centre = value(np.zeros(n))
     gradients: list[Array] = []
     direction = np.random.default_rng(0).standard_normal(n)
@@ -29,7 +32,7 @@ def kind_of_kink(
         direction /= np.linalg.norm(direction)
         height, slope = value(direction), gradient(direction)
         if not np.isfinite(slope).all():
-            break
+            return "unfinished"
         if height <= centre and slope @ direction < 0 and gradients:
             return "unfinished"
         rises &= not height <= centre
@@ -37,6 +40,8 @@ def kind_of_kink(
         direction = -_shortest_in_hull(np.array(gradients))
         if np.linalg.norm(direction) <= _CANCELLED:
             break
+    else:
+        return "unfinished"
     axes = (sign * np.eye(1, n, i)[0] for i in range(n) for sign in (1, -1))
     return "minimum" if rises and not any(value(axis) <= centre for axis in axes) else "degenerate"
 

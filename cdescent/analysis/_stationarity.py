@@ -73,7 +73,7 @@ class Point:
         if not math.isfinite(self.value):
             return Finding("unfinished", self.free.size)
         if result.get("reason") == "stationary-kink":
-            return self._examine_kink(None, "f still falls nearby")
+            return self._examine_kink() or Finding("unfinished", self.free.size, is_kink=True)
         shape = shape_at(self.function, self.x, self.free)
         unfinished = Finding("unfinished", self.free.size, shape)
         if shape is None or not np.isfinite(self.gradient[self.free]).all():
@@ -118,22 +118,19 @@ class Point:
                 f"a Newton step would move x[{i}] = {x[i]:.6g} by {newton[i]:.3g}, and change f by "
                 f"about {gain:.3g}"
             )
-            if self._falls_along(newton, shares.max()):
-                return Finding("unfinished", free.size, shape, objection)
-            return self._examine_kink(shape, objection)
+            kink = None if self._falls_along(newton, shares.max()) else self._examine_kink()
+            return kink or Finding("unfinished", free.size, shape, objection)
         if self._slopes_along(flat, nearer, sizes, max(gain, noise)):
-            return self._examine_kink(
-                shape, "f slopes along a direction in which it does not curve"
-            )
+            objection = "f slopes along a direction in which it does not curve"
+            return self._examine_kink() or Finding("unfinished", free.size, shape, objection)
         return Finding(firm.kind, free.size, firm)
 
-    def _examine_kink(self, shape: Shape | None, objection: str) -> Finding:
+    def _examine_kink(self) -> Finding | None:
+        """None unless x is stationary as a kink is."""
         # A variable whose kink is at zero has no size of its own.
         kinds = map(self._kind_within, (self.sizes, np.maximum(self.sizes, 1)))
         kind = next((kind for kind in kinds if kind != "unfinished"), None)
-        if kind is None:
-            return Finding("unfinished", self.free.size, shape, objection)
-        return Finding(kind, self.free.size, is_kink=True)
+        return None if kind is None else Finding(kind, self.free.size, is_kink=True)
 
     def _kind_within(self, sizes: Array) -> str:
         radii = _NEGLIGIBLE * np.where(sizes > 0, sizes, 1)

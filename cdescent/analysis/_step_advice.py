@@ -14,8 +14,8 @@ from cdescent.analysis._enclosure import enclosure
 from cdescent.analysis._function import Function
 from cdescent.analysis._shape import Shape, is_finite, scaled_range
 
-# The solver ends its message with this unless it saw the run cycle or grow.
-RAISE_MAXITER = " Raise maxiter."
+# The solver's words for a run that it saw cycle or grow.
+_SOLVER_SAW_IT = "too long"
 
 _UNIT_STEP_METHODS = ("newton", "Newton-CG", "BFGS", "L-BFGS-B")
 _MOMENTUM_METHODS = ("heavy-ball", "nesterov")
@@ -38,7 +38,7 @@ _SHRINK, _ATTEMPTS = 4, 20
 # A first trial is worth raising by this factor or more. Above _LONGEST / L, it would cost more
 # than six halvings wherever the stiffest direction leads.
 _WORTHWHILE, _LONGEST = 1.5, 100
-# The factor to suggest where no curvature limits the step.
+# The least factor to suggest where no curvature limits the step: one more digit.
 _BLIND_RAISE = 10
 
 
@@ -83,7 +83,7 @@ def shorter_step(run: Run, x: Array) -> str | None:
     """Advice for a failed run whose fixed step is too long; None for any other."""
     result = run.result
     step, reason = result.get("step"), result.get("reason")
-    solver_saw_it = reason == "iteration-budget" and RAISE_MAXITER not in result.get("message", "")
+    solver_saw_it = reason == "iteration-budget" and _SOLVER_SAW_IT in result.get("message", "")
     if step is None:  # SciPy's methods name their step only beside a history
         return "a shorter step, since this one is too long" if solver_saw_it else None
     if not isinstance(step, Constant | Decreasing) or reason == "start-not-finite":
@@ -141,7 +141,7 @@ def longer_first_trial(run: Run, x: Array, shape: Shape | None) -> str | None:
         # By the descent lemma, such a trial passes in every direction.
         is_capped = step.s * largest <= 2 * (1 - step.alpha)
     if largest <= 0:
-        longer = _BLIND_RAISE * step.s
+        longer = max(_BLIND_RAISE * step.s, -1 / least if least else 0.0)
     elif result["method"] in _MOMENTUM_METHODS:
         longer = 1 / largest
     else:

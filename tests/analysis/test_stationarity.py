@@ -92,6 +92,28 @@ def test_a_saddle_on_a_kink_is_no_minimum():
     assert "f still falls nearby" in found.text
 
 
+def test_gradients_that_have_not_cancelled_make_no_minimum():
+    """f rises along every axis, and falls only if all variables fall together."""
+    result = claimed(np.ones(400), reason="stationary-kink")
+
+    def fun(x):
+        return abs(np.diff(x)).sum() + x.mean()
+
+    def jac(x):
+        return 1 / x.size - np.diff(np.sign(np.diff(x)), prepend=0, append=0)
+
+    assert diagnose(result, fun, jac=jac).kind == "unfinished"
+
+
+@pytest.mark.parametrize("status", [1, 2, 3, 42])
+def test_an_unknown_reason_keeps_its_message(status):
+    result = cd.minimize(rosen, [0, 0], method="newton", options={"maxiter": 1})
+    result.update(reason="never-heard-of", status=status, message="Something new.")
+    found = diagnose(result, rosen)
+    assert (found.kind, found.advice) == ("unfinished", ())
+    assert found.text.startswith("Something new.")
+
+
 def test_a_gain_below_the_noise_does_not_count():
     rng = np.random.default_rng(0)
 

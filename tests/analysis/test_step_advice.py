@@ -69,6 +69,27 @@ def test_a_heavy_ball_may_exceed_two_over_L(history):
     assert diagnose(result, f).advice[0] == "a larger maxiter"
 
 
+@pytest.mark.parametrize("message", ["Budget spent. The step is too long.", "Budget spent."])
+def test_a_solver_that_does_not_ask_for_iterations_is_not_contradicted(message):
+    result = run(cd.Rosenbrock(), [0, 0], "BFGS", None, maxiter=2)
+    result["message"] = message
+    advice = " ".join(diagnose(result, cd.Rosenbrock()).advice)
+    assert "maxiter" not in advice
+    assert ("too long" in advice) == ("too long" in message)
+
+
+@with_and_without_history
+def test_the_first_trial_comes_before_the_budget(history):
+    """The run stays where f curves down."""
+
+    def fun(x):
+        return np.cos(x[0] / 100)
+
+    found = diagnose(run(fun, [10], "gradient", cd.Backtracking(), history, maxiter=50), fun)
+    assert "first trial" in found.advice[0]
+    assert run(fun, [10], "gradient", cd.Backtracking(suggested(found, "s=")), maxiter=50).success
+
+
 def test_no_constant_step_settles_on_a_kink():
     def fun(x):
         return abs(x).sum()
