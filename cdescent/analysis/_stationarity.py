@@ -128,9 +128,13 @@ class Point:
     def _examine_kink(self) -> Finding | None:
         """None unless x is stationary as a kink is."""
         # A variable whose kink is at zero has no size of its own.
-        kinds = map(self._kind_within, (self.sizes, np.maximum(self.sizes, 1)))
-        kind = next((kind for kind in kinds if kind != "unfinished"), None)
-        return None if kind is None else Finding(kind, self.free.size, is_kink=True)
+        found = None
+        for kind in map(self._kind_within, (self.sizes, np.maximum(self.sizes, 1))):
+            if kind != "unfinished":
+                found = Finding(kind, self.free.size, is_kink=True)
+            if kind == "minimum":
+                break
+        return found
 
     def _kind_within(self, sizes: Array) -> str:
         radii = _NEGLIGIBLE * np.where(sizes > 0, sizes, 1)

@@ -85,6 +85,13 @@ def test_a_kink_has_no_curvature(fun, kind):
     assert "kink" in found.text
 
 
+def test_a_lasso_coefficient_that_is_all_but_zero():
+    """Soft thresholding takes (3, 0.5) to (2, 0)."""
+    result = claimed([2, 1e-15], reason="stationary-kink")
+    found = diagnose(result, lambda w: ((w - [3, 0.5]) ** 2).sum() + 2 * abs(w).sum())
+    assert found.kind == "minimum"
+
+
 def test_a_saddle_on_a_kink_is_no_minimum():
     result = claimed([1, 2], reason="stationary-kink")
     found = diagnose(result, lambda x: abs(x[0] - 1) - (x[1] - 2) ** 2)
