@@ -12,6 +12,7 @@ PARTS = {
     "jit": "jit.comparisons",
     "median": "median.comparisons",
     "minimize": "minimize.comparisons",
+    "by_hand": "minimize.by_hand_comparisons",
     "textbook": "minimize.textbook_comparisons",
 }
 

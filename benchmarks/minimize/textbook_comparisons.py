@@ -86,7 +86,7 @@ def rosenbrock() -> Comparison:
         check_classic,
         floor_name="plain C",
         floor=plain_c(),
-        target=1200,
+        target=1400,
     )
 
 

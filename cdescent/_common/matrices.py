@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.linalg import operators
+from _cdescent.linalg.sparse import Sparse
 from cdescent._common.validate import real_array, require_finite
 
 
@@ -87,6 +88,4 @@ def core_operator(matrix: Any, name: str) -> operators.Operator:
         return operators.Dense(matrix)
     if matrix.shape[0] >= 2**31:
         raise ValueError(f"{name} has 2**31 rows or more; pass it as a LinearOperator")
-    return operators.Sparse(
-        matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp)
-    )
+    return Sparse(matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp))

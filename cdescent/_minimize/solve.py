@@ -2,23 +2,30 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
 
+from _cdescent.common.team import Team
 from _cdescent.minimize.directions.bfgs import BFGS
 from _cdescent.minimize.directions.lbfgs import LimitedMemory
 from _cdescent.minimize.directions.rescaled import Rescaled
 from _cdescent.minimize.loop import Solver
+from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
 from cdescent._common.stops import explain
 from cdescent._common.validate import Array, finite_vector
 from cdescent._common.watch import Watch, notifier
+from cdescent._common.workers import worker_count
 from cdescent._minimize.handover import compiled_method, hand_over
 from cdescent._minimize.methods import Method
 from cdescent._minimize.plan import Plan
 from cdescent._minimize.problem import build_objective
 from cdescent._steps import StepRule
+
+# A thread pays for being woken from about this many numbers a pass; see docs/performance.md.
+NUMBERS_PER_THREAD = 100_000
 
 
 def minimize(
@@ -39,6 +46,7 @@ def minimize(
     scaling: Any = None,
     history: bool | Mapping[str, Any] = False,
     progress: bool = False,
+    workers: int | None = None,
 ) -> OptimizeResult:
     """Minimize a scalar function. The positional arguments are those of SciPy's `minimize`.
 
@@ -86,6 +94,9 @@ def minimize(
         ``{"x": False}`` leaves out the points.
     progress : bool
         Show a bar if the run takes more than half a second.
+    workers : int, optional
+        The most threads for a large `Rosenbrock`, sparse `Quadratic` or `FermatWeber`. None or -1
+        means every CPU. The result has the same bits for any number.
 
     Returns
     -------
@@ -124,7 +135,11 @@ def minimize(
     watch = Watch(x0.size, plan.max_iterations, plan.planned, history, observer, table, progress)
     with watch as monitor:
         solver = plan.solver(objective, monitor)
-        result = _solve(solver, plan, x0)
+        if workers is None and objective.pass_size < NUMBERS_PER_THREAD:
+            result = _solve(solver, plan, x0)
+        else:
+            with _team(objective, workers):
+                result = _solve(solver, plan, x0)
 
     if isinstance(jac, str) and jac == "cs" and isinstance(objective, PythonObjective):
         result["nfev"] += x0.size * result["njev"]
@@ -138,6 +153,14 @@ def minimize(
     if table:
         print(result["message"])
     return result
+
+
+def _team(objective: Objective, workers: Any) -> AbstractContextManager[object]:
+    threads = worker_count(workers, objective.pass_size // NUMBERS_PER_THREAD)
+    if threads == 1:
+        return nullcontext()
+    objective.team = Team(threads)
+    return objective.team
 
 
 def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:

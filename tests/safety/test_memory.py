@@ -99,14 +99,16 @@ def gradient(maxiter, history):
     call = dict(method="gradient", step=cd.Constant(1e-9), options={"maxiter": maxiter})
     return cd.minimize(cd.Rosenbrock(), [2, 5], history=history, **call)
 
-def large(n, method, maxiter=2):
-    return cd.minimize(cd.Rosenbrock(n), np.zeros(n), method=method, options={"maxiter": maxiter})
+def large(n, method, maxiter=2, **options):
+    options["maxiter"] = maxiter
+    return cd.minimize(cd.Rosenbrock(n), np.zeros(n), method=method, options=options)
 
 for request in [
     lambda: large(10**6, "BFGS"),
     lambda: large(10**4, "BFGS"),
     lambda: large(10**4, "newton"),
-    lambda: large(4 * 10**6, "L-BFGS-B", 99),
+    lambda: large(10**6, "L-BFGS-B", 99, maxcor=99),
+    lambda: large(4 * 10**6, "L-BFGS-B"),
     lambda: gradient(10**8, True),
     lambda: cd.least_squares(lambda x: x - 1, np.zeros(10**5)),
     lambda: large(10**6, "L-BFGS-B"),
@@ -123,7 +125,8 @@ for request in [
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer needs the address space")
 def test_requests_under_a_memory_cap():
     lines = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).splitlines()
-    expected = ["L-BFGS-B", "L-BFGS-B", "Newton-CG", "lower maxcor", "'every'", "jac_sparsity"]
+    expected = ["L-BFGS-B", "L-BFGS-B", "Newton-CG", "lower maxcor", "fewer variables"]
+    expected += ["'every'", "jac_sparsity"]
     for line, alternative in zip(lines, expected, strict=False):
         assert "GB" in line
         assert alternative in line

@@ -6,6 +6,20 @@ from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dpotrf
 from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, dot
 
 
+cdef extern from *:
+    """
+    #define CD_KERNELS "linalg/product_kernels.h"
+    #include "linalg/simd/instantiate.h"
+    """
+    enum:
+        LANES
+    void cd_select_lanes()
+    void dense_product "CD_DISPATCH(dense_product)"(
+        Py_ssize_t, const double*, const double*, double*) noexcept nogil
+
+cd_select_lanes()
+
+
 cdef enum:
     SMALL = 96
 
@@ -17,6 +31,8 @@ cdef void symmetric_product(Py_ssize_t n, const double* a, const double* v,
     cdef double one = 1, zero = 0
     if n > 2 * SMALL:
         dsymv("U", &size, &one, <double*>a, &size, <double*>v, &stride, &zero, out, &stride)
+    elif n >= LANES:
+        dense_product(n, a, v, out)
     else:
         for i in range(n):
             out[i] = dot(n, a + i * n, v)

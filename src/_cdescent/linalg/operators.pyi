@@ -14,11 +14,5 @@ class Dense(Operator):
     def __init__(self, matrix: NDArray[Any]) -> None: ...
 
 @final
-class Sparse(Operator):
-    def __init__(
-        self, values: NDArray[Any], columns: NDArray[Any], starts: NDArray[Any]
-    ) -> None: ...
-
-@final
 class Function(Operator):
     def __init__(self, n: int, product: Callable[[NDArray[Any]], Any], name: str) -> None: ...

@@ -1,6 +1,5 @@
-"""Symmetric matrices, known by their products. They are immutable, so threads can share them."""
+"""Symmetric matrices, known by their products. Threads can share them."""
 cimport cython
-from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from _cdescent.common.arrays cimport copy_to_array
@@ -18,6 +17,13 @@ cdef class Operator:
 
     cdef bint entries(self, double* out) noexcept nogil:
         return False
+
+    cdef void apply_block(self, Py_ssize_t block, double factor, const double* v,
+                          double* out) noexcept nogil:
+        pass
+
+    cdef Operator fastest(self, bint may_build):
+        return self
 
 
 @cython.final
@@ -40,40 +46,6 @@ cdef class Dense(Operator):
 
     cdef bint entries(self, double* out) noexcept nogil:
         memcpy(out, &self.matrix[0, 0], self.n * self.n * sizeof(double))
-        return True
-
-
-@cython.final
-cdef class Sparse(Operator):
-    """Compressed rows, whose indices the caller has checked."""
-
-    cdef const double[::1] values
-    cdef const int32_t[::1] columns
-    cdef const Py_ssize_t[::1] starts
-
-    def __init__(self, values, columns, starts):
-        self.values = values
-        self.columns = columns
-        self.starts = starts
-        self.n = self.starts.shape[0] - 1
-
-    cdef int apply(self, const double* v, double* out) except -1 nogil:
-        cdef Py_ssize_t i, k
-        cdef double total
-        for i in range(self.n):
-            total = 0
-            for k in range(self.starts[i], self.starts[i + 1]):
-                total += self.values[k] * v[self.columns[k]]
-            out[i] = total
-        return 0
-
-    cdef bint diagonal(self, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        for i in range(self.n):
-            out[i] = 0
-            for k in range(self.starts[i], self.starts[i + 1]):
-                if self.columns[k] == i:
-                    out[i] += self.values[k]
         return True
 
 

@@ -21,9 +21,13 @@ cdef class Evaluator:
     cdef double projected_norm(self, const Point* point, double order) noexcept nogil
 
 
+cdef inline bint has_quick_iterations(Evaluator evaluator) noexcept nogil:
+    return evaluator.monitor.stride >= 8
+
+
 cdef inline int keep_responsive(Evaluator evaluator, Py_ssize_t calls) except -1 nogil:
     """Let Ctrl-C through inside an iteration: often if iterations are slow, else rarely."""
-    if evaluator.monitor.stride < 8 or calls & 255 == 0:
+    if not has_quick_iterations(evaluator) or calls & 255 == 0:
         evaluator.monitor.poll()
     return 0
 

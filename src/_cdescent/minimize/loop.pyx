@@ -17,6 +17,7 @@ from _cdescent.minimize.differences cimport Differences
 from _cdescent.minimize.directions.direction cimport Direction, Move, Proposal
 from _cdescent.minimize.directions.rescaled cimport Rescaled
 from _cdescent.minimize.evaluator cimport Point
+from _cdescent.minimize.fused cimport can_fuse, is_in_plane, run_fused
 from _cdescent.minimize.local cimport Neighbourhood
 from _cdescent.minimize.oracle cimport Oracle, add_gradient
 from _cdescent.minimize.ray cimport Line, Ray, begin_search
@@ -35,6 +36,8 @@ cdef double FLOOR = -1e50
 cdef double CEILING = 1e100
 # Searches go by values again once f has fallen by this many times the noise.
 cdef double CLEAR_OF_NOISE = 1e3
+# The most iterations between two tries of the fused loop.
+cdef Py_ssize_t LONGEST_PAUSE = 63
 
 
 @cython.final
@@ -55,6 +58,7 @@ cdef class Solver(State):
             self.small_norm = (
                 1.001 * criteria.gtol * sqrt(n) if criteria.norm_order > 0 else INFINITY)
         self.steepest = type(self.direction) is Direction
+        self.is_in_plane = is_in_plane(self)
         self.rule = rule
         self.criteria = criteria
         self.needs_gil = (
@@ -81,7 +85,10 @@ cdef class Solver(State):
     cdef int solve(self, const double* x0) except -1 nogil:
         cdef Reason reason = begin(self, x0)
         while reason == RUNNING:
-            reason = iterate(self)
+            if self.nit >= self.next_fused:
+                reason = iterate_fused(self)
+            else:
+                reason = iterate(self)
         return conclude(self)
 
 
@@ -99,6 +106,8 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.direction.reset()
     state.rule.reset()
     state.nit = state.idle = state.last_idle = 0
+    state.next_fused = 0 if can_fuse(state) else PY_SSIZE_T_MAX
+    state.fused_pause = state.ray.trial_count = 0
     state.last_step = NAN
     state.least_norm = state.mean_move = INFINITY
     state.remedies = Remedies(0, INFINITY, INFINITY, False, False, False, False, False)
@@ -153,10 +162,31 @@ cdef inline Reason iterate(State state) except -1 nogil:
         if state.ray.noise and point.f < state.remedies.f - CLEAR_OF_NOISE * state.ray.noise:
             tolerate_noise(state, 0)
         reason = test_step(state, previous)
+    if visit_monitor(state):
+        return CALLBACK
+    return recover(state) if unlikely(reason) else RUNNING
+
+
+cdef Reason iterate_fused(State state) except -1 nogil:
+    """Ordinary iterations up to the next event. The last of a budget is left to iterate()."""
+    cdef Py_ssize_t end = min(state.monitor.next_visit, state.next_review,
+                              state.criteria.max_iterations - 1)
+    cdef Py_ssize_t count = run_fused(state, end - state.nit)
+    state.nit += count
+    if state.nit < end or not count:
+        # A dropped iteration is paid for twice, so where many are dropped the tries get rarer.
+        state.fused_pause = 1 if count > state.fused_pause else min(2 * state.fused_pause + 1,
+                                                                    LONGEST_PAUSE)
+        state.next_fused = state.nit + state.fused_pause
+    return visit_monitor(state)
+
+
+cdef inline Reason visit_monitor(State state) except -1 nogil:
+    cdef const Point* point = state.current
     if unlikely(state.nit >= state.monitor.next_visit):
         if state.monitor.visit(state.nit, point.x, point.f, point.norm, state.last_step):
             return stop(state, CALLBACK, 0, 0)
-    return recover(state) if unlikely(reason) else RUNNING
+    return RUNNING
 
 
 cdef inline Reason aim(State state) except -1 nogil:

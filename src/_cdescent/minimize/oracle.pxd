@@ -38,11 +38,16 @@ cdef class Oracle:
                                       double count) noexcept nogil
 
 
+cdef inline bint is_plain(double square) noexcept nogil:
+    """False if a sum of squares is too near overflow or underflow to give the norm."""
+    return likely(square > 1e-280) and likely(square < 1e280)
+
+
 cdef inline bint measure_plainly(Py_ssize_t n, Point* point) noexcept nogil:
-    """Fill in the norms of point.g. False if the square is too near overflow or underflow."""
+    """Fill in the norms of point.g, if its square is plain."""
     point.square = dot(n, point.g, point.g)
     point.norm = sqrt(point.square)
-    return likely(point.square > 1e-280) and likely(point.square < 1e280)
+    return is_plain(point.square)
 
 
 cdef inline void measure(Oracle oracle, Point* point) noexcept nogil:

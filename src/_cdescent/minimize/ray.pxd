@@ -46,6 +46,7 @@ cdef class Ray:
     cdef double lowest_step, lowest_value
     cdef bint met_minus_infinity
 
+    cdef Py_ssize_t trial_count  # of the whole solve
     cdef double[::1] memory
 
     cdef Reason find_curvature(self) except -1 nogil
@@ -72,6 +73,7 @@ cdef inline bint search_lanes(Ray ray, const Trials* trials) except -1 nogil:
     if (likely(k < TRIALS) and likely(ray.trial.f > ray.floor)
             and likely(measure_plainly(ray.n, ray.trial))):
         ray.line.step = trials.steps[k]
+        ray.trial_count += k + 1
         ray.evaluator.nfev += k + 1
         ray.evaluator.njev += 1
         return True
@@ -82,3 +84,7 @@ cdef inline bint lost_in_noise(double change, double width, double slope,
                                double noise) noexcept nogil:
     """Whether a change of f, both as measured and as predicted, is too small to trust."""
     return fabs(change) <= noise and fabs(width * slope) <= noise
+
+
+cdef inline double parabola_change(double step, double slope, double curvature) noexcept nogil:
+    return step * (slope + 0.5 * step * curvature)

@@ -1,13 +1,13 @@
 """The points x + t d that a step rule tries: their values, their cost, and the lowest of them."""
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from _cdescent.common.arrays cimport new_array
 from _cdescent.common.stop cimport EVALUATION_BUDGET, NOT_FINITE, UNBOUNDED
 from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, dot
 from _cdescent.minimize.evaluator cimport evaluate, keep_responsive
-from _cdescent.minimize.oracle cimport add_gradient
+from _cdescent.minimize.oracle cimport add_gradient, is_plain
 
 
 cdef inline Reason check_budget(Evaluator evaluator) noexcept nogil:
@@ -43,8 +43,7 @@ cdef class Ray:
         self.hessian_direction = self.direction + self.n
 
     cdef Reason find_curvature(self) except -1 nogil:
-        self.objective.hessian_product(self.origin.x, self.direction, self.hessian_direction)
-        self.line.curvature = dot(self.n, self.direction, self.hessian_direction)
+        self.line.curvature = self.objective.curvature_along(self.direction, self.hessian_direction)
         if not isfinite(self.line.curvature):
             return stop_with(&self.evaluator.stop, NOT_FINITE, NAN, self.line.curvature)
         return RUNNING
@@ -54,13 +53,14 @@ cdef class Ray:
         cdef Line* line = &self.line
         if check_budget(self.evaluator):
             return EVALUATION_BUDGET
+        self.trial_count += 1
         line.step = step
         line.change = INFINITY
         self.trial_has_gradient = False
         if line.is_parabola:
             self.evaluator.nfev += 1
             keep_responsive(self.evaluator, self.evaluator.nfev)
-            line.change = step * (line.slope + 0.5 * step * line.curvature)
+            line.change = parabola_change(step, line.slope, line.curvature)
             if not isfinite(line.change):
                 line.change = INFINITY
             if self.origin.f + line.change < self.floor:
@@ -103,9 +103,15 @@ cdef class Ray:
         if not self.line.is_parabola:
             return add_gradient(self.oracle, self.trial)
         self.evaluator.njev += 1
-        self.place(self.line.step)
-        add_scaled(self.n, self.origin.g, self.line.step, self.hessian_direction, self.trial.g)
-        self.oracle.complete_from_gradient(self.trial)
+        self.objective.move_along(self.origin, self.direction, self.hessian_direction,
+                                  self.line.step, self.trial)
+        self.trial.norm = sqrt(self.trial.square)
+        if self.evaluator.bounded:
+            keep_inside(self)
+        if self.evaluator.bounded or not is_plain(self.trial.square):
+            self.oracle.measure_carefully(self.trial)
+        if not isfinite(self.trial.f):
+            self.trial.norm = NAN
         return 0
 
     cdef Reason jump(self, double step) except -1 nogil:

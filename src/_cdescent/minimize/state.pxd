@@ -35,6 +35,7 @@ cdef class State:
     cdef readonly Direction direction
     cdef readonly Py_ssize_t nit
     cdef bint steepest  # the direction is plain -g, which is not worth a call
+    cdef bint is_in_plane  # the objective is one that fused.pyx keeps in registers
     cdef bint learns  # the direction or the neighbourhood wants to hear of each step
     cdef StepRule rule
     cdef Oracle oracle
@@ -61,6 +62,8 @@ cdef class State:
     cdef bint seemed_smooth  # to the latest probes
     # The iterations of the latest calibration, and of the next review of the scales and probing.
     cdef Py_ssize_t calibrated_at, next_review, next_examination
+    # The iteration at which fused.pyx is next tried, and the latest wait for that.
+    cdef Py_ssize_t next_fused, fused_pause
     # The run of iterations that improved neither f nor the gradient norm.
     cdef double least_norm
     cdef Py_ssize_t idle, last_idle

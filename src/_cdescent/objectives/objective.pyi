@@ -3,6 +3,8 @@ from typing import Any
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
+from _cdescent.common.team import Team
+
 @disjoint_base
 class Objective:
     n: int
@@ -12,6 +14,8 @@ class Objective:
     has_hessian_product: bool
     has_lanes: bool
     is_quadratic: bool
+    pass_size: int
+    team: Team | None
     def for_solve(self) -> Objective: ...
     def value_at(self, x: NDArray[Any]) -> float: ...
     def gradient_at(self, x: NDArray[Any]) -> NDArray[Any]: ...

@@ -42,6 +42,13 @@ cdef class Objective:
     cdef double value_from_gradient(self, const double* x, const double* g) noexcept nogil:
         return NAN
 
+    cdef double curvature_along(self, const double* d, double* hd) except? -1 nogil:
+        return missing(self, "constant Hessian")
+
+    cdef void move_along(self, const Point* origin, const double* d, const double* hd, double step,
+                         Point* trial) noexcept nogil:
+        trial.f = trial.square = NAN
+
     cdef Py_ssize_t first_passing(self, const Trials* trials, const Point* origin,
                                   const double* direction, double descent,
                                   Point* trial) except -1 nogil:

@@ -46,6 +46,24 @@ static double KERNEL(add_scaled_dot)(ptrdiff_t n, double *x, double t, const dou
     return total;
 }
 
+static double KERNEL(turn)(ptrdiff_t n, double t, const double *g, double *d) {
+    const lanes factor = lanes_splat(t);
+    lanes sums[2] = {lanes_splat(0), lanes_splat(0)};
+    ptrdiff_t i = 0;
+    while (i + 2 * LANES <= n)
+        for (int k = 0; k < 2; k++, i += LANES) {
+            const lanes turned = lanes_sub(lanes_mul(factor, lanes_load(d + i)), lanes_load(g + i));
+            lanes_store(d + i, turned);
+            sums[k] = lanes_add(sums[k], lanes_mul(turned, lanes_load(g + i)));
+        }
+    double total = lanes_sum(lanes_add(sums[0], sums[1]));
+    for (; i < n; i++) {
+        d[i] = t * d[i] - g[i];
+        total += d[i] * g[i];
+    }
+    return total;
+}
+
 static void KERNEL(scale)(ptrdiff_t n, double t, const double *x, double *out) {
     const lanes factor = lanes_splat(t);
     ptrdiff_t i = 0;

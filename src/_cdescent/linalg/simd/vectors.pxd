@@ -11,6 +11,7 @@ cdef double long_dot(Py_ssize_t n, const double* x, const double* y) noexcept no
 cdef void long_add_scaled(Py_ssize_t n, const double* x, double t, const double* d,
                           double* out) noexcept nogil
 cdef void long_scale(Py_ssize_t n, double t, const double* x, double* out) noexcept nogil
+cdef double long_turn(Py_ssize_t n, double t, const double* g, double* d) noexcept nogil
 # x += t d, and then the product of x with `other`, in one pass.
 cdef double add_scaled_dot(Py_ssize_t n, double* x, double t, const double* d,
                            const double* other) noexcept nogil
@@ -57,6 +58,15 @@ cdef inline void scale(Py_ssize_t n, double t, const double* x, double* out) noe
     else:
         for i in range(n):
             out[i] = t * x[i]
+
+
+cdef inline double turn(Py_ssize_t n, double t, const double* g, double* d) noexcept nogil:
+    """d = t d - g, and then its product with g."""
+    if n >= SHORT:
+        return long_turn(n, t, g, d)
+    scale(n, t, d, d)
+    add_scaled(n, d, -1, g, d)
+    return dot(n, g, d)
 
 
 cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:

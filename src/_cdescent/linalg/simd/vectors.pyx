@@ -14,6 +14,8 @@ cdef extern from *:
         Py_ssize_t, const double*, double, const double*, double*) noexcept nogil
     double add_scaled_dot_kernel "CD_DISPATCH(add_scaled_dot)"(
         Py_ssize_t, double*, double, const double*, const double*) noexcept nogil
+    double turn_kernel "CD_DISPATCH(turn)"(
+        Py_ssize_t, double, const double*, double*) noexcept nogil
     void scale_kernel "CD_DISPATCH(scale)"(
         Py_ssize_t, double, const double*, double*) noexcept nogil
     double largest_kernel "CD_DISPATCH(largest_magnitude)"(
@@ -39,6 +41,10 @@ cdef void long_add_scaled(Py_ssize_t n, const double* x, double t, const double*
 cdef double add_scaled_dot(Py_ssize_t n, double* x, double t, const double* d,
                            const double* other) noexcept nogil:
     return add_scaled_dot_kernel(n, x, t, d, other)
+
+
+cdef double long_turn(Py_ssize_t n, double t, const double* g, double* d) noexcept nogil:
+    return turn_kernel(n, t, g, d)
 
 
 cdef void long_scale(Py_ssize_t n, double t, const double* x, double* out) noexcept nogil:

@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY
 
 from _cdescent.common.stop cimport Reason
-from _cdescent.linalg.simd.vectors cimport add_scaled, dot, scale
+from _cdescent.linalg.simd.vectors cimport dot, scale, turn
 from _cdescent.minimize.directions.problem cimport Point, Problem
 
 
@@ -58,8 +58,6 @@ cdef inline void aim_downhill(Py_ssize_t n, Proposal* proposal) noexcept nogil:
 cdef inline void aim_with_momentum(Py_ssize_t n, Proposal* proposal, double momentum,
                                    bint must_descend) noexcept nogil:
     """Make the direction -g + momentum * d, or -g if that must descend and hardly does."""
-    scale(n, momentum, proposal.direction, proposal.direction)
-    add_scaled(n, proposal.direction, -1, proposal.origin.g, proposal.direction)
-    find_slope(n, proposal)
+    proposal.slope = turn(n, momentum, proposal.origin.g, proposal.direction)
     if must_descend and not -INFINITY < proposal.slope <= -0.01 * proposal.origin.square:
         aim_downhill(n, proposal)

@@ -3,9 +3,9 @@ cimport cython
 
 from _cdescent.common.hints cimport likely
 from _cdescent.minimize.steps.line cimport (
-    TRIALS, Trials, accept, accept_first_passing, probe, too_short,
+    TRIALS, accept, accept_first_passing, probe, too_short,
 )
-from _cdescent.minimize.steps.rule cimport StepRule
+from _cdescent.minimize.steps.rule cimport BACKTRACKING, StepRule
 
 
 cdef bint backtrack(const Line* line, double step, double alpha, double beta,
@@ -28,24 +28,23 @@ cdef bint backtrack(const Line* line, double step, double alpha, double beta,
 cdef class Backtracking(StepRule):
     """Try s, s beta, s beta^2, ... An objective with lanes tries several at once."""
 
-    cdef double alpha, beta, least_descent
-    cdef Trials trials
+    cdef double alpha, beta
 
     def __init__(self, double s, double alpha, double beta):
         cdef int k
         self.searches = True
         self.alpha = alpha
         self.beta = beta
+        self.recipe.kind = BACKTRACKING
         for k in range(TRIALS):
-            self.trials.steps[k] = s
-            self.trials.margins[k] = alpha * s
+            self.recipe.trials.steps[k], self.recipe.reversed.steps[k] = s, -s
+            self.recipe.trials.margins[k] = self.recipe.reversed.margins[k] = alpha * s
             s *= beta
-        # Above this no margin underflows, so a step that passes has really lowered f.
-        self.least_descent = 1e-300 / self.trials.margins[TRIALS - 1]
+        self.recipe.least_descent = 1e-300 / self.recipe.trials.margins[TRIALS - 1]
 
     cdef bint choose(self, const Line* line) except -1 nogil:
         # Anything unusual is left to the one-at-a-time search, which starts afresh.
-        if likely(-line.slope > self.least_descent):
-            if likely(accept_first_passing(line, &self.trials)):
+        if likely(-line.slope > self.recipe.least_descent):
+            if likely(accept_first_passing(line, &self.recipe.trials)):
                 return True
-        return backtrack(line, self.trials.steps[0], self.alpha, self.beta, 0)
+        return backtrack(line, self.recipe.trials.steps[0], self.alpha, self.beta, 0)

@@ -10,7 +10,7 @@ from _cdescent.minimize.steps.line cimport (
     Line, accept, has_minimum, is_truly_lower, lost_in_noise, measure_slope, probe, resolution,
     slopes_are_coarse, slopes_are_estimated, too_short, unit_step,
 )
-from _cdescent.minimize.steps.rule cimport StepRule, repeating_step
+from _cdescent.minimize.steps.rule cimport EXACT, OTHER, StepRule, exact_step, repeating_step
 
 
 # A first trial within this share of the parabola's minimum is kept. The parabola is believed if
@@ -120,6 +120,7 @@ cdef class Wolfe(StepRule):
         self.max_trials = max_trials
         self.exact = exact
         self.frugal = frugal
+        self.recipe.kind = EXACT if exact else OTHER
 
     cdef void reset(self) noexcept nogil:
         self.previous_decrease = 0
@@ -128,7 +129,7 @@ cdef class Wolfe(StepRule):
         if not has_minimum(line):
             return False
         if line.is_parabola and self.exact:
-            if not probe(line, min(-line.slope / max(line.curvature, 0.0), line.max_step)):
+            if not probe(line, min(exact_step(line.slope, line.curvature), line.max_step)):
                 return False
             self.previous_decrease = -line.change
         elif not self.search(line):
