@@ -7,8 +7,8 @@ import numpy as np
 
 from _cdescent.objectives import quadratic, rosenbrock
 from cdescent._common.compiled import BuiltinObjective
-from cdescent._common.matrices import core_operator, square_matrix, symmetric_part
-from cdescent._common.validate import Array, count, finite_vector, real_number
+from cdescent._common.matrices import core_operator, is_sparse, square_matrix, symmetric_part
+from cdescent._common.validate import Array, count, finite_vector, real_array, real_number
 
 
 class Rosenbrock(BuiltinObjective):
@@ -41,17 +41,18 @@ class Quadratic(BuiltinObjective):
     Parameters
     ----------
     A : array_like, sparse array or LinearOperator
-        A square matrix. Its symmetric part is copied, since f depends on nothing else. A
-        LinearOperator must be symmetric, which two products check.
+        A square matrix. Its symmetric part is copied, since f depends on nothing else; one with
+        only a triangle filled gets a warning. A LinearOperator must be symmetric, which two
+        products check.
     b : array_like, optional
-        Zero by default.
+        A vector, or a matrix of one column or row. Zero by default.
     c : float
     """
 
     def __init__(self, A: Any, b: Any = None, c: float = 0) -> None:
         self._A = symmetric_part(square_matrix(A, "A"), "A")
         n = self._A.shape[0]
-        self._b = np.zeros(n) if b is None else finite_vector(b, "b", n).copy()
+        self._b = np.zeros(n) if b is None else _linear_term(b, n)
         self._b.flags.writeable = False
         self._c = real_number(c, "c")
         if not math.isfinite(self._c):
@@ -78,3 +79,12 @@ class Quadratic(BuiltinObjective):
 
     def __repr__(self) -> str:
         return f"<Quadratic in {self.n} variables>"
+
+
+def _linear_term(b: Any, n: int) -> Array:
+    shape = np.shape(b) if is_sparse(b) else (b := real_array(b, "b")).shape
+    if shape in ((n,), (n, 1), (1, n)):
+        b = (b.toarray() if is_sparse(b) else b).ravel()
+    elif is_sparse(b):
+        raise ValueError(f"b must have {n} elements in one column, but has shape {shape}")
+    return finite_vector(b, "b", n).copy()

@@ -1,11 +1,13 @@
 """Square matrices as users give them: dense, sparse or a LinearOperator."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from _cdescent.linalg import operators
 from _cdescent.linalg.sparse import Sparse
+from _cdescent.linalg.symmetry import rows_are_symmetric, symmetrize
 from cdescent._common.validate import real_array, require_finite
 
 
@@ -18,7 +20,7 @@ def is_operator(matrix: Any) -> bool:
 
 
 def square_matrix(value: Any, name: str) -> Any:
-    """A finite float64 array or CSR array, which may share memory with `value`, or an operator."""
+    """A finite float64 array, which may share memory with `value`, a CSR copy, or an operator."""
     matrix = value if is_sparse(value) or is_operator(value) else real_array(value, name)
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
@@ -37,25 +39,47 @@ def square_matrix(value: Any, name: str) -> Any:
 
 
 def symmetric_part(matrix: Any, name: str) -> Any:
-    """A read-only (A + A') / 2. An operator has no transpose to use, so it must be symmetric."""
+    """A read-only (A + A') / 2, for the result of `square_matrix`.
+
+    An operator has no transpose to use, so it must be symmetric.
+    """
     if is_operator(matrix):
+        from scipy.linalg import norm  # unlike NumPy's, it does not overflow
+
         u, v = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
         au, av = (np.array(matrix.matvec(w.copy())).ravel() for w in (u, v))
         require_finite(au, f"a product with {name}")
-        size = np.linalg.norm(au) * np.linalg.norm(v) / np.sqrt(u.size)
+        size = norm(au) * np.linalg.norm(v) / np.sqrt(u.size)
         if not abs(v @ au - u @ av) <= (1e-8 if au.itemsize >= 8 else 1e-4) * size:
             raise ValueError(f"{name} is a LinearOperator that is not symmetric")
         return matrix
-    part = matrix / 2 + matrix.T / 2
-    if is_sparse(part):
-        part = part.tocsr()
+    if is_sparse(matrix):
+        is_symmetric = rows_are_symmetric(matrix.data, matrix.indices, matrix.indptr)
+        part = matrix if is_symmetric else (matrix / 2 + matrix.T / 2).tocsr()
         arrays = [part.data, part.indices, part.indptr]
     else:
-        part = np.ascontiguousarray(part)
+        part, is_symmetric = symmetrize(matrix)
         arrays = [part]
+    if not is_symmetric:
+        _warn_of_one_triangle(matrix, name)
     for array in arrays:
         array.flags.writeable = False
     return part
+
+
+def _warn_of_one_triangle(matrix: Any, name: str) -> None:
+    """Files and finite-element codes often store only half of a symmetric matrix."""
+    rows, columns = matrix.nonzero()
+    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
+    if has_upper != has_lower:
+        diagonal = "scipy.sparse.diags_array" if is_sparse(matrix) else "np.diag"
+        warnings.warn(
+            f"only the {'upper' if has_upper else 'lower'} triangle of {name} is filled, so "
+            f"x @ {name} @ x counts each entry off the diagonal once, and is the form of "
+            f"({name} + {name}.T) / 2. If the triangle stands for a symmetric matrix, pass "
+            f"{name} + {name}.T - {diagonal}({name}.diagonal()).",
+            stacklevel=4,
+        )
 
 
 def require_positive_definite(matrix: Any, name: str) -> None:
@@ -88,4 +112,5 @@ def core_operator(matrix: Any, name: str) -> operators.Operator:
         return operators.Dense(matrix)
     if matrix.shape[0] >= 2**31:
         raise ValueError(f"{name} has 2**31 rows or more; pass it as a LinearOperator")
-    return Sparse(matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp))
+    columns = matrix.indices.astype(np.int32, copy=False)
+    return Sparse(matrix.data, columns, matrix.indptr.astype(np.intp, copy=False))

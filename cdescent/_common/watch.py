@@ -72,9 +72,7 @@ class Watch:
         table: bool = False,
         progress: bool = False,
     ) -> None:
-        self._recorder = (
-            None if history is False else _recorder(history, n, max_iterations, planned)
-        )
+        self._recorder = None if history is False else _recorder(history, n, max_iterations)
         self._callback = callback
         self._table = table
         self._bar = progress_bar("it", max_iterations if planned else None) if progress else None
@@ -111,9 +109,9 @@ class Watch:
         self._bar.update(nit - self._bar.n)
 
 
-def _recorder(history: Any, n: int, max_iterations: int, planned: bool) -> Recorder | None:
+def _recorder(history: Any, n: int, max_iterations: int) -> Recorder | None:
     if history is None or isinstance(history, bool | np.bool_):
-        return Recorder(n, 1, True, max_iterations, planned) if history else None
+        return Recorder(n, 1, True, max_iterations) if history else None
     if not isinstance(history, Mapping):
         raise TypeError(
             f"history must be True, False or a dict like {{'every': 100, 'x': False}}, "
@@ -122,4 +120,4 @@ def _recorder(history: Any, n: int, max_iterations: int, planned: bool) -> Recor
     if unknown := set(history) - {"every", "x"}:
         raise ValueError(f"history takes the keys 'every' and 'x', not {unknown.pop()!r}")
     every = count(history.get("every", 1), "history['every']", least=1)
-    return Recorder(n, every, bool(history.get("x", True)), max_iterations, planned)
+    return Recorder(n, every, bool(history.get("x", True)), max_iterations)

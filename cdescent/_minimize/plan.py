@@ -66,8 +66,8 @@ class Plan:
         self.options: Mapping[str, Any] = options
         self.bounds = None if bounds is None else _usable_bounds(method, bounds, n)
         self.step = _step_rule(method, step, options, objective.is_quadratic)
-        if scaling is not None and method.name != "scaled-gradient":
-            raise ValueError(f"scaling needs method='scaled-gradient', not {method.name!r}")
+        if scaling is not None and method.name not in ("scaled-gradient", "CG"):
+            raise ValueError(f"scaling needs method='scaled-gradient' or 'CG', not {method.name!r}")
         self.scaling = scaling
         self.differences = () if objective.has_gradient else _differences(jac, options, n)
 

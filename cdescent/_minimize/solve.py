@@ -1,5 +1,6 @@
 """`minimize`: check the call, run the core, and build the result."""
 
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -7,6 +8,7 @@ from typing import Any
 
 from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
 
+from _cdescent.common.arrays import require_memory
 from _cdescent.common.team import Team
 from _cdescent.minimize.directions.bfgs import BFGS
 from _cdescent.minimize.directions.lbfgs import LimitedMemory
@@ -20,12 +22,14 @@ from cdescent._common.watch import Watch, notifier
 from cdescent._common.workers import worker_count
 from cdescent._minimize.handover import compiled_method, hand_over
 from cdescent._minimize.methods import Method
+from cdescent._minimize.no_minimum import true_cause
 from cdescent._minimize.plan import Plan
 from cdescent._minimize.problem import build_objective
 from cdescent._steps import StepRule
 
 # A thread pays for being woken from about this many numbers a pass; see docs/performance.md.
 NUMBERS_PER_THREAD = 100_000
+KEEP_FEWER = "use history={'every': k} instead"
 
 
 def minimize(
@@ -86,9 +90,10 @@ def minimize(
     step : step rule, optional
         `Constant`, `Decreasing`, `Exact`, `Backtracking`, `Goldstein`, `Wolfe` or
         `BarzilaiBorwein`.
-    scaling : matrix, vector, callable or "diagonal", optional
-        The positive definite D of the scaled gradient direction ``-D @ g``, or a function of x
-        that returns it. "diagonal", the default, inverts the diagonal of the Hessian.
+    scaling : matrix, vector, LinearOperator, callable or "diagonal", optional
+        A positive definite D near the inverse Hessian: the matrix of "scaled-gradient", or the
+        preconditioner of "CG". A vector is its diagonal, and a function of x returns it.
+        "diagonal", the default of "scaled-gradient", inverts the diagonal of the Hessian.
     history : bool or dict
         Record the run. ``{"every": k}`` keeps every k-th iterate and the last, and
         ``{"x": False}`` leaves out the points.
@@ -165,9 +170,11 @@ def _team(objective: Objective, workers: Any) -> AbstractContextManager[object]:
 
 def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
     x, fun, gradient, stop = solver.run(x0)
-    reason, message = explain(stop, plan.gtol)
     counts, direction = solver.evaluator, solver.direction
     objective = counts.objective
+    if objective.is_quadratic and not plan.method.from_scipy:
+        stop = true_cause(stop, objective, x0, solver.nit)
+    reason, message = explain(stop, plan.gtol)
     nfev, nhev = counts.nfev, counts.nhev
     if isinstance(objective, PythonObjective):  # one call may serve several requests
         nfev, nhev = objective.fun_calls, objective.hessian_calls
@@ -227,6 +234,9 @@ def _observer(
     def observe(nit: int, x: Array, fun: float, gradient_norm: float) -> None:
         if iterates is not None:
             iterates.append(x.copy())
+            if nit & (nit - 1) == 0:  # at each power of two, for as many again
+                size = 2.0 * nit * sys.getsizeof(iterates[0])
+                require_memory(size, f"return_all for {2 * nit} iterations", KEEP_FEWER)
         notify(x=x, fun=fun, nit=nit, grad_norm=gradient_norm)
 
     return observe

@@ -23,11 +23,12 @@ def build_direction(choices: Choices, objective: Objective) -> Direction:
     if scaling is None or isinstance(scaling, str):
         if scaling not in (None, "diagonal"):
             raise ValueError(
-                f"scaling must be a matrix, a vector, a function or 'diagonal', not {scaling!r}"
+                "scaling must be a matrix, a vector, an operator, a function or 'diagonal', "
+                f"not {scaling!r}"
             )
         return DiagonalScaling(n)
     if is_operator(scaling):
-        raise TypeError("scaling cannot be a LinearOperator, whose definiteness cannot be checked")
+        return FixedScaling(core_operator(_square(scaling, n, "scaling"), "scaling"))
     if callable(scaling):
         return VaryingScaling(_applier(scaling, n))
     matrix = _checked(scaling, n, "scaling")
@@ -56,8 +57,13 @@ def _checked(value: Any, n: int, name: str) -> Any:
             i = diagonal.argmin()
             raise ValueError(f"{name} must be positive definite, but entry {i} is {diagonal[i]}")
         return diagonal
+    matrix = _square(value, n, name)
+    require_positive_definite(matrix, name)
+    return matrix
+
+
+def _square(value: Any, n: int, name: str) -> Any:
     matrix = square_matrix(value, name)
     if matrix.shape[0] != n:
         raise ValueError(f"{name} has shape {matrix.shape}, but x0 has {n} elements")
-    require_positive_definite(matrix, name)
     return matrix

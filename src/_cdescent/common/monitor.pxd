@@ -3,7 +3,7 @@ from _cdescent.common.stop cimport Reason
 
 cdef class Recorder:
     cdef readonly Py_ssize_t every
-    cdef Py_ssize_t n, count, capacity, last_iteration
+    cdef Py_ssize_t n, count, capacity, most_rows, last_iteration
     cdef double[:, ::1] points
     cdef double[:, ::1] figures
     cdef object point_array, figure_array

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 class Recorder:
     every: int
     def __init__(
-        self, n: int, every: int, keep_x: bool, max_iterations: int, planned: bool
+        self, n: int, every: int, keep_x: bool, max_iterations: int
     ) -> None: ...
     def columns(
         self,

@@ -42,19 +42,13 @@ cdef str THIN_IT = "thin it with history={'every': k}, or leave out x with histo
 
 @cython.final
 cdef class Recorder:
-    """Keeps every `every`-th iterate and the last one.
+    """Keeps every `every`-th iterate and the last one."""
 
-    `planned` is a limit that the user chose: a history that could not hold it is refused at once.
-    """
-
-    def __init__(self, Py_ssize_t n, Py_ssize_t every, bint keep_x, Py_ssize_t max_iterations,
-                 bint planned):
+    def __init__(self, Py_ssize_t n, Py_ssize_t every, bint keep_x, Py_ssize_t max_iterations):
         self.n = n if keep_x else 0
         self.every = every
-        cdef double rows = max_iterations // every + 2.0, row_bytes = 8.0 * (self.n + 4)
-        if planned:
-            require_memory(rows * row_bytes, f"a history of {rows:.3g} rows", THIN_IT)
-        self.capacity = <Py_ssize_t>min(rows, FIRST_RESERVATION / row_bytes + 2)
+        self.most_rows = max_iterations // every + 2
+        self.capacity = min(self.most_rows, <Py_ssize_t>(FIRST_RESERVATION / (8 * self.n + 32)) + 2)
         self.points = self.point_array = np.empty((self.capacity, self.n))
         self.figures = self.figure_array = np.empty((self.capacity, 4))
 
@@ -76,7 +70,7 @@ cdef class Recorder:
             self.count -= 1
         elif self.count == self.capacity:
             with gil:
-                self.resize(2 * self.capacity)
+                self.resize(max(min(2 * self.capacity, self.most_rows), self.count + 1))
         cdef Py_ssize_t row = self.count
         if self.n:
             memcpy(&self.points[row, 0], x, self.n * sizeof(double))

@@ -119,6 +119,22 @@ PLATEAU = define(
     24, "plateau", 2,
     "On a plateau: f is {measured:.6g} here and does not respond to any variable. Start "
     "elsewhere.")
+STEP_TOO_LONG = define(
+    25, "iteration-budget", 1,
+    "Budget spent: the run cycles or grows, and {limit:.0f} iterations left the gradient norm at "
+    "{measured:.3g}{goal}. The step is too long: shorten it, or use a line search.")
+STEP_TOO_SHORT = define(
+    26, "iteration-budget", 1,
+    "Budget spent: {limit:.0f} iterations left the gradient norm at {measured:.3g}{goal}. Every "
+    "step was the first trial of Backtracking, so raise s, or else maxiter.")
+INDEFINITE = define(
+    27, "unbounded", 5,
+    "Unbounded below: the matrix A is not positive definite. It has a negative eigenvalue, so f "
+    "has no minimum.")
+NO_SOLUTION = define(
+    28, "unbounded", 5,
+    "Unbounded below: the matrix A is not positive definite. It is singular to rounding, and "
+    "A x = -b has no solution.")
 
 BAD_POINTS = define_fault(
     0, "a point is NaN, infinite or off the sphere, or none with a positive weight is left")

@@ -10,7 +10,6 @@ class Sparse(Operator):
     def __init__(
         self, values: NDArray[Any], columns: NDArray[Any], starts: NDArray[Any]
     ) -> None: ...
-    def is_symmetric(self) -> bool: ...
 
 @final
 class Sliced(Sparse):

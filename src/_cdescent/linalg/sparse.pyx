@@ -71,21 +71,6 @@ cdef class Sparse(Operator):
             self.is_fastest = self.sliced is None
         return self if self.sliced is None else self.sliced
 
-    def is_symmetric(self):
-        """Exactly so, with the columns of each row in rising order."""
-        cdef Py_ssize_t i, j, k
-        # Row by row, each column's entries are met in the order in which its row holds them.
-        cdef Py_ssize_t[::1] mirrors = np.array(self.starts)
-        for i in range(self.n):
-            for k in range(self.starts[i], self.starts[i + 1]):
-                j = self.columns[k]
-                if k > self.starts[i] and j <= self.columns[k - 1] or (
-                        mirrors[j] == self.starts[j + 1] or self.columns[mirrors[j]] != i
-                        or self.values[mirrors[j]] != self.values[k]):
-                    return False
-                mirrors[j] += 1
-        return True
-
 
 cdef inline void apply_rows(Sparse matrix, Py_ssize_t first, Py_ssize_t end, double factor,
                             const double* v, double* out) noexcept nogil:

@@ -226,7 +226,7 @@ cdef bint adopt_scales(State state, bint regardless) noexcept nogil:
     cdef Py_ssize_t j
     cdef double* scales = row(state.local, 0)
     cdef double slope, size, unit = 0, magnitude = state.local.magnitude()
-    if not (regardless or is_uneven(state)):
+    if state.direction.keeps_units or not (regardless or is_uneven(state)):
         return False
     for j in range(state.local.n):
         slope, size = state.current.g[j], fabs(state.current.x[j]) or 1

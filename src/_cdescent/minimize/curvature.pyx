@@ -12,12 +12,14 @@ from _cdescent.minimize.oracle cimport Oracle
 # Where the scales are known, a difference treats a variable as this many of them in size. The
 # least share of x keeps its step some hundreds of units in the last place long.
 cdef double SCALES_PER_SIZE = 100, LEAST_SIZE = 1e-5
+# A calibrated step gives the curvature to a few percent at worst. This many give three digits.
+cdef double OUTER_STEPS = 16
 
 
 cdef int hessian_product(Oracle oracle, const Point* at, const double* v, const double* scales,
                          double* shifted, double* out) except -1 nogil:
     cdef Py_ssize_t i, n = oracle.n
-    cdef double h, size, reach = 0, epsilon = oracle.objective.epsilon
+    cdef double size, reach = 0, epsilon = oracle.objective.epsilon
     if oracle.objective.has_hessian_product:
         oracle.evaluator.nhev += 1
         keep_responsive(oracle.evaluator, oracle.evaluator.nhev)
@@ -28,7 +30,13 @@ cdef int hessian_product(Oracle oracle, const Point* at, const double* v, const 
             size = max(SCALES_PER_SIZE * scales[i], LEAST_SIZE * fabs(at.x[i]))
         reach = max(reach, fabs(v[i]) / size)
     # A gradient that is itself a difference has fewer digits to lose.
-    h = (10 * cbrt(epsilon) if oracle.estimated else sqrt(epsilon)) / reach
+    size = 10 * cbrt(epsilon) if oracle.estimated else sqrt(epsilon)
+    return gradient_difference(oracle, at, v, size / reach, shifted, out)
+
+
+cdef int gradient_difference(Oracle oracle, const Point* at, const double* v, double h,
+                             double* shifted, double* out) except -1 nogil:
+    cdef Py_ssize_t n = oracle.n
     add_scaled(n, at.x, h, v, shifted)
     if not all_finite(n, shifted):
         memset(out, 0, n * sizeof(double))
@@ -37,6 +45,14 @@ cdef int hessian_product(Oracle oracle, const Point* at, const double* v, const 
     add_scaled(n, out, -1, at.g, out)
     scale(n, 1 / h, out, out)
     return 0
+
+
+cdef double calibrated_step(Oracle oracle, Py_ssize_t i) noexcept nogil:
+    """For a difference of central differences along variable i, or 0 if none is known."""
+    if oracle.objective.has_hessian_product or not (
+            oracle.differences.calibrated and oracle.differences.central):
+        return 0
+    return OUTER_STEPS * oracle.differences.central_steps[i]
 
 
 cdef bint supplies_matrix(Oracle oracle, const double* x, double* h) except -1 nogil:
@@ -98,4 +114,8 @@ cdef class Curvature:
                           double* out) except -1 nogil:
         memset(&self.unit[0], 0, problem.n * sizeof(double))
         self.unit[i] = 1
+        if problem.scales == NULL and calibrated_step(<Oracle>problem.oracle, i):
+            return gradient_difference(<Oracle>problem.oracle, at, &self.unit[0],
+                                       calibrated_step(<Oracle>problem.oracle, i),
+                                       &self.shifted[0], out)
         return self.product(problem, at, &self.unit[0], out)

@@ -9,6 +9,8 @@ from _cdescent.common.stop cimport (
 from _cdescent.minimize.calibration cimport (
     adopt_scales, calibrate, current_scales, knows_scales, leave_plateau, probe_unexplored,
 )
+from _cdescent.minimize.components cimport is_settled, softest_decrease
+from _cdescent.minimize.definiteness cimport test_way
 from _cdescent.minimize.evaluator cimport can_afford
 from _cdescent.minimize.gain cimport Gain, estimate_gain
 from _cdescent.minimize.gradient_check cimport check_gradient
@@ -16,7 +18,7 @@ from _cdescent.minimize.kink cimport Kink, examine_kink
 from _cdescent.minimize.local cimport Neighbourhood, is_fixed, room_downhill, row
 from _cdescent.minimize.noise cimport finds_jumps
 from _cdescent.minimize.oracle cimport is_coarse
-from _cdescent.minimize.state cimport is_small, reevaluate, stop
+from _cdescent.minimize.state cimport is_small, judges_components, reevaluate, stop
 
 
 # The gain that may be left, as a share of the decrease so far; x is right to about its root. The
@@ -53,16 +55,27 @@ cdef inline bint has_scipy_ftol(State state) noexcept nogil:
     return state.criteria.gradient_suffices and state.criteria.gain_suffices
 
 
-cdef double gain_tolerance(State state) noexcept nogil:
+cdef double gain_tolerance(State state) except? -1 nogil:
     if not state.criteria.gain_suffices:
         return 0
     if has_scipy_ftol(state):
-        return SCIPY_FTOL * max(fabs(state.current.f), 1) if is_late(state) else 0
-    cdef double decrease = state.local.typical_decrease()
+        return SCIPY_FTOL * telling_part(state, max(fabs(state.current.f), 1)) * is_late(state)
+    cdef double decrease = telling_part(state, state.local.typical_decrease())
     if not is_small(state):
         return STRICTEST_SHARE * min(decrease, fabs(state.current.f))
     return decrease * (
         LOOSE_SHARE if state.current.norm <= FALLEN * state.start_norm else STRICT_SHARE)
+
+
+cdef double telling_part(State state, double decrease) except? -1 nogil:
+    return min(decrease, softest_decrease(state.local)) if judges_components(state) else decrease
+
+
+cdef double least_visible(State state) except? -1 nogil:
+    """A lesser gain is lost in rounding. A quadratic shows any, until its gradient is rounding."""
+    if judges_components(state) and not is_settled(state.local):
+        return 0 if state.local.has_uneven_rows else state.local.least_gain()
+    return state.local.resolution()
 
 
 cdef bint is_late(State state) noexcept nogil:
@@ -71,7 +84,7 @@ cdef bint is_late(State state) noexcept nogil:
             or not can_afford(state.evaluator, state.evaluator.nfev))
 
 
-cdef bint seems_finished(State state) noexcept nogil:
+cdef bint seems_finished(State state) except -1 nogil:
     """Whether so little is in sight that probes are worth their cost."""
     cdef double threshold = state.local.least_gain() * (COARSE if is_coarse(state.oracle) else 1)
     cdef double allowance = max(state.local.n / SHOWN, 1.0)
@@ -79,7 +92,7 @@ cdef bint seems_finished(State state) noexcept nogil:
             fabs(state.current.f), 1) and (is_late(state) or not state.seemed_smooth):
         return True
     if state.criteria.gain_suffices and (is_small(state) or is_late(state)):
-        threshold = max(threshold, gain_tolerance(state), state.local.resolution())
+        threshold = max(threshold, gain_tolerance(state), least_visible(state))
     if is_small(state):
         return state.local.explored_gain() <= allowance * threshold
     return threshold > 0 and state.local.diagonal_gain() <= allowance * threshold
@@ -92,6 +105,8 @@ cdef Reason examine(State state, bint is_stuck) except -1 nogil:
     state.evaluator.stop.reason = RUNNING
     if state.ray.line.is_parabola and state.evaluated_at != state.nit:
         reevaluate(state)
+    if judges_components(state) and test_way(state):
+        return state.evaluator.stop.reason
     if all_held(state.local):
         return stop(state, SMALL_GRADIENT, 0, state.criteria.gtol)
 
@@ -126,7 +141,7 @@ cdef int calibrate_again(State state) except -1 nogil:
     return calibrate(state)
 
 
-cdef bint has_found_lower(State state) noexcept nogil:
+cdef bint has_found_lower(State state) except -1 nogil:
     """A point that is lower only within the tolerance is dropped."""
     if state.local.has_lower and state.local.lower_f >= state.current.f - gain_tolerance(state):
         state.local.has_lower = False
@@ -135,7 +150,7 @@ cdef bint has_found_lower(State state) noexcept nogil:
 
 cdef int measure_gain(State state, bint is_thorough, Gain* gain) except -1 nogil:
     cdef double tolerance = gain_tolerance(state)
-    cdef double coarsest = max(tolerance, state.local.resolution())
+    cdef double coarsest = max(tolerance, least_visible(state))
     cdef double finest = coarsest if is_small(state) else max(tolerance, state.local.least_gain())
     gain[0] = Gain(state.local.diagonal_gain(), True)
     if is_thorough or state.nit >= ILL_CONDITIONED * state.local.n:
@@ -149,7 +164,7 @@ cdef int measure_gain(State state, bint is_thorough, Gain* gain) except -1 nogil
 cdef Reason judge_gain(State state, double gain, bint is_stuck) except -1 nogil:
     """Where f is smooth. The step that would make this gain is in row 0."""
     cdef double tolerance = gain_tolerance(state), noise = state.local.resolution()
-    cdef bint is_noise = gain <= noise
+    cdef bint is_noise = gain <= least_visible(state)
     if not state.criteria.gradient_suffices and is_small(state) and (gain <= tolerance or is_noise):
         return stop(state, CONFIRMED_GRADIENT, gain, max(tolerance, noise))
     if is_noise:
@@ -165,7 +180,7 @@ cdef Reason judge_gain(State state, double gain, bint is_stuck) except -1 nogil:
             adopt_scales(state, False)
         return RUNNING
     # Not even the model's own step makes the gain. Errors have inflated it, or the model is wrong.
-    tolerance = STRICT_SHARE * state.local.typical_decrease()
+    tolerance = STRICT_SHARE * telling_part(state, state.local.typical_decrease())
     if state.criteria.gain_suffices and gain <= tolerance:
         return stop(state, SMALL_GAIN, gain, tolerance)
     return RUNNING

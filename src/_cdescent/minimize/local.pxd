@@ -8,6 +8,11 @@ from _cdescent.minimize.oracle cimport Oracle
 from _cdescent.objectives.objective cimport Point
 
 
+cdef enum:
+    # A variable this many units in the last place from its best value cannot usefully move.
+    ULPS = 4
+
+
 @cython.final
 cdef class Neighbourhood:
     cdef Oracle oracle
@@ -31,6 +36,10 @@ cdef class Neighbourhood:
     # The diagonal of the Hessian, or less. Zero where nothing is known.
     cdef double* curvature
     cdef bint is_constant  # it is exact, and of a quadratic
+    # Of a quadratic, once components.pyx has measured them. Until then the softest is zero.
+    cdef double* row_sizes
+    cdef double softest
+    cdef bint has_uneven_rows
     # Whether f responded to none of the variables when they were last probed.
     cdef bint is_flat
     # The errors of the gradient that calibration left in the centre.

@@ -27,8 +27,6 @@ cdef double NEAR_ZERO = 1e-6
 # If moving a variable by its own size would change f by less than this share of its magnitude,
 # the steps have probably just not shown its curvature.
 cdef double UNEXPLORED = 1e-5
-# A variable this many units in the last place from its best value cannot usefully move.
-cdef double ULPS = 4
 # descend_along() changes the step by this factor, at most this many times each way.
 cdef double STRIDE = 4
 cdef int MOST_STRIDES = 30, MOST_RETREATS = 6
@@ -51,12 +49,13 @@ cdef class Neighbourhood:
         self.may_move = examines
         if not examines:
             self.rows = 2
-        self.memory = new_array((4 + self.rows) * n)
+        self.memory = new_array((4 + self.rows + oracle.objective.is_quadratic) * n)
         self.start = &self.memory[0]
         self.curvature = self.start + n
         self.errors = self.curvature + n
         self.lower_x = self.errors + n
         self.scratch = self.lower_x + n
+        self.row_sizes = self.scratch + self.rows * n
 
     cdef int reset(self, const Point* start) except -1 nogil:
         cdef Py_ssize_t j
@@ -66,6 +65,7 @@ cdef class Neighbourhood:
         self.decrease, self.last_decrease = 0, INFINITY
         self.measured_noise = self.measured_at = self.feigned_gain = self.jump_share = 0
         self.has_lower = self.is_flat = False
+        self.softest = 0
         self.is_constant = self.evaluator.objective.is_quadratic and (
             self.evaluator.objective.hessian_diagonal(start.x, self.curvature))
         for j in range(self.n if self.is_constant else 0):
@@ -148,7 +148,7 @@ cdef class Neighbourhood:
         if slope == 0:
             return 0
         distance = slope / self.curvature[j]
-        if distance <= ULPS * DBL_EPSILON * fabs(self.centre.x[j]):
+        if distance <= <double>ULPS * DBL_EPSILON * fabs(self.centre.x[j]):
             return 0
         return slope * min(distance / 2, room_downhill(self, j, self.centre.g[j]))
 

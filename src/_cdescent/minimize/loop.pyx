@@ -9,10 +9,13 @@ from _cdescent.common.arrays cimport copy_to_array, new_array
 from _cdescent.common.hints cimport likely, unlikely
 from _cdescent.common.stop cimport (
     CALLBACK, DIVERGED, EVALUATION_BUDGET, ITERATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED,
-    SINGULAR, STALLED, START_NOT_FINITE, UNBOUNDED, Reason, Stop, is_success, stop_tuple,
+    SINGULAR, STALLED, START_NOT_FINITE, STEP_TOO_LONG, STEP_TOO_SHORT, UNBOUNDED, Reason, Stop,
+    is_success, stop_tuple,
 )
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, scale
-from _cdescent.minimize.calibration cimport review_scales
+from _cdescent.minimize.budget cimport out_of_iterations
+from _cdescent.minimize.calibration cimport calibrate, review_scales
+from _cdescent.minimize.definiteness cimport name_cause, test_way, watch_for_runaway
 from _cdescent.minimize.differences cimport Differences
 from _cdescent.minimize.directions.direction cimport Direction, Move, Proposal
 from _cdescent.minimize.directions.rescaled cimport Rescaled
@@ -21,10 +24,10 @@ from _cdescent.minimize.fused cimport can_fuse, is_in_plane, run_fused
 from _cdescent.minimize.local cimport Neighbourhood
 from _cdescent.minimize.oracle cimport Oracle, add_gradient
 from _cdescent.minimize.ray cimport Line, Ray, begin_search
-from _cdescent.minimize.recovery cimport note_setback, out_of_iterations, recover, stop_at_bad_point
+from _cdescent.minimize.recovery cimport note_setback, recover, stop_at_bad_point
 from _cdescent.minimize.state cimport (
-    Criteria, Remedies, centre_neighbourhood, gradient_size, keep_lowest_trial, reevaluate, stop,
-    tolerate_noise,
+    Criteria, Remedies, centre_neighbourhood, gradient_size, judges_components, keep_lowest_trial,
+    reevaluate, stop, tolerate_noise,
 )
 from _cdescent.minimize.steps.line cimport resolution
 from _cdescent.minimize.steps.rule cimport StepRule
@@ -113,7 +116,10 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.remedies = Remedies(0, INFINITY, INFINITY, False, False, False, False, False)
     state.seemed_smooth = state.oracle.problem.is_quadratic
     state.calibrated_at, state.next_examination = -1, 0
-    state.next_review = 0 if state.criteria.rounding_suffices else PY_SSIZE_T_MAX
+    state.next_review = 0
+    if not (state.criteria.rounding_suffices or needs_calibration(state)):
+        state.next_review = state.criteria.max_iterations // 2
+    state.next_way_test = 0
     tolerate_noise(state, 0)
 
     memcpy(start.x, x0, state.ray.n * sizeof(double))
@@ -140,7 +146,7 @@ cdef inline Reason iterate(State state) except -1 nogil:
         return out_of_iterations(state)
 
     if unlikely(state.nit >= state.next_review):
-        review_scales(state)
+        review(state)
     if unlikely(state.local.has_lower):
         go_to_lower_point(state)
     elif unlikely(aim(state)) or unlikely(take_step(state)):
@@ -158,6 +164,8 @@ cdef inline Reason iterate(State state) except -1 nogil:
         state.best = point
     else:
         reason = note_setback(state, previous)
+    if unlikely(judges_components(state)):
+        reason = watch_for_runaway(state)
     if unlikely(state.watches_steps) and not reason:
         if state.ray.noise and point.f < state.remedies.f - CLEAR_OF_NOISE * state.ray.noise:
             tolerate_noise(state, 0)
@@ -165,6 +173,22 @@ cdef inline Reason iterate(State state) except -1 nogil:
     if visit_monitor(state):
         return CALLBACK
     return recover(state) if unlikely(reason) else RUNNING
+
+
+cdef inline bint needs_calibration(State state) noexcept nogil:
+    return state.oracle.estimated and state.direction.trusts_curvature
+
+
+cdef int review(State state) except -1 nogil:
+    """What is due only at some iterations. It sets the next of them."""
+    if state.nit <= state.criteria.max_iterations // 2:
+        state.halfway_best = state.best.f
+    if state.criteria.rounding_suffices:
+        return review_scales(state)
+    if needs_calibration(state):
+        return calibrate(state)
+    state.next_review = PY_SSIZE_T_MAX
+    return 0
 
 
 cdef Reason iterate_fused(State state) except -1 nogil:
@@ -256,7 +280,7 @@ cdef int conclude(State state) except -1 nogil:
     cdef Point* last = state.current
     cdef bint failed = not is_success(reason) and reason not in (CALLBACK, START_NOT_FINITE)
     cdef bint drifted = state.ray.line.is_parabola and state.evaluated_at != state.nit
-    if drifted:
+    if drifted or state.dropped:
         reevaluate(state)
     state.monitor.finish(state.nit, last.x, last.f, last.norm, state.last_step)
     if not failed:
@@ -264,11 +288,20 @@ cdef int conclude(State state) except -1 nogil:
     if (reason == NOT_FINITE or reason == SINGULAR) and (
             last.f - state.best.f > 1e3 * max(1.0, fabs(state.best.f))):
         stop(state, DIVERGED, last.f, state.best.f)
+    if judges_components(state):
+        test_way(state)
+    if state.evaluator.objective.is_quadratic and outcome.reason == UNBOUNDED:
+        name_cause(state)
     if reason == EVALUATION_BUDGET or reason == UNBOUNDED:
         keep_lowest_trial(state)
     state.current = state.best
     if state.ray.line.is_parabola and state.best != last:
         reevaluate(state)
-    if outcome.reason in (ITERATION_BUDGET, EVALUATION_BUDGET, SEARCH_FAILED, STALLED, SINGULAR):
+    if state.ray.line.is_parabola and not state.current.f <= state.local.start_value:
+        # So far out, f is all rounding.
+        memcpy(state.current.x, state.local.start, state.ray.n * sizeof(double))
+        reevaluate(state)
+    if outcome.reason in (ITERATION_BUDGET, STEP_TOO_LONG, STEP_TOO_SHORT, EVALUATION_BUDGET,
+                          SEARCH_FAILED, STALLED, SINGULAR):
         outcome.measured = gradient_size(state)
     return 0

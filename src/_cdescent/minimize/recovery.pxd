@@ -4,6 +4,5 @@ from _cdescent.minimize.state cimport State
 
 
 cdef Reason stop_at_bad_point(State state, const Point* point) noexcept nogil
-cdef Reason note_setback(State state, Point* previous) noexcept nogil
-cdef Reason out_of_iterations(State state) except -1 nogil
+cdef Reason note_setback(State state, Point* previous) except -1 nogil
 cdef Reason recover(State state) except -1 nogil

@@ -1,19 +1,16 @@
 """Recognizing that a solve is going wrong, and the remedies that come before giving up."""
 from libc.math cimport INFINITY, fabs, isfinite
 
-from _cdescent.common.stop cimport (
-    DIVERGED, ITERATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED, STALLED, UNBOUNDED,
-    WRONG_GRADIENT,
-)
-from _cdescent.linalg.simd.vectors cimport dot
+from _cdescent.common.stop cimport DIVERGED, NOT_FINITE, RUNNING, SEARCH_FAILED, STALLED, UNBOUNDED
 from _cdescent.minimize.calibration cimport adopt_scales, calibrate
+from _cdescent.minimize.components cimport is_settled
 from _cdescent.minimize.evaluator cimport noise_ceiling
 from _cdescent.minimize.examination cimport examine, judge_kink
 from _cdescent.minimize.gradient_check cimport check_gradient
 from _cdescent.minimize.oracle cimport is_coarse
-from _cdescent.minimize.ray cimport begin_search
 from _cdescent.minimize.state cimport (
-    Remedies, centre_neighbourhood, keep_lowest_trial, reevaluate, stop, tolerate_noise,
+    Remedies, centre_neighbourhood, judges_components, keep_lowest_trial, reevaluate, stop,
+    tolerate_noise,
 )
 
 
@@ -26,9 +23,6 @@ cdef double PROGRESS = 1e-6
 cdef double NOISE_MARGIN = 5
 # Forward differences serve again where this many times the noise is left to gain.
 cdef double FAR_FROM_NOISE = 1e6
-# A gradient that changes by less than this share in a step marks a straight slope, and the look
-# along it lengthens the step by this factor.
-cdef double STRAIGHT = 1e-6, STRIDE = 16
 # On a singular quadratic, rounding alone can tilt a level direction by this share of the first
 # gradient.
 cdef double TILT = 1e-10
@@ -41,9 +35,13 @@ cdef Reason stop_at_bad_point(State state, const Point* point) noexcept nogil:
     return stop(state, NOT_FINITE, point.f, point.norm)
 
 
-cdef Reason note_setback(State state, Point* previous) noexcept nogil:
+cdef Reason note_setback(State state, Point* previous) except -1 nogil:
     """The step did not lower the best value: keep the best point, and watch for a dead end."""
     cdef Point* point = state.current
+    centre_neighbourhood(state)
+    if judges_components(state) and not is_settled(state.local):
+        state.best = point  # the step went by the parabola, which knows better than f
+        return RUNNING
     if point.f == state.best.f:
         state.best = point
     elif state.best == previous:
@@ -63,35 +61,6 @@ cdef Reason note_setback(State state, Point* previous) noexcept nogil:
         state.idle = 0
         return stop(state, STALLED, 0, 0)
     return RUNNING
-
-
-cdef Reason out_of_iterations(State state) except -1 nogil:
-    """Running out of the default budget often has a cause that can be named."""
-    if state.nit and not state.criteria.planned:
-        if look_along_ray(state):
-            return UNBOUNDED
-        if state.evaluator.objective.needs_gil and not state.oracle.estimated:
-            calibrate(state)
-            if check_gradient(state.local):
-                return WRONG_GRADIENT
-    return stop(state, ITERATION_BUDGET, 0, state.nit)
-
-
-cdef Reason look_along_ray(State state) except -1 nogil:
-    """Short steps down a straight slope never reach the floor, so look along the ray."""
-    cdef const Point* previous = state.ray.origin
-    cdef double step = state.last_step, change = 0
-    if state.current.f < previous.f and (
-            fabs(state.current.norm - previous.norm) <= STRAIGHT * previous.norm):
-        state.ray.origin = state.current
-        state.ray.line.slope = dot(state.ray.n, state.current.g, state.ray.direction)
-        if not begin_search(state.ray):
-            while step < state.ray.line.max_step and not state.ray.probe(step):
-                if not state.ray.line.change < change:
-                    break
-                change = state.ray.line.change
-                step *= STRIDE
-    return UNBOUNDED if state.evaluator.stop.reason == UNBOUNDED else RUNNING
 
 
 cdef Reason recover(State state) except -1 nogil:

@@ -64,6 +64,12 @@ cdef class State:
     cdef Py_ssize_t calibrated_at, next_review, next_examination
     # The iteration at which fused.pyx is next tried, and the latest wait for that.
     cdef Py_ssize_t next_fused, fused_pause
+    # The best value when half of the iterations were spent.
+    cdef double halfway_best
+    # The decrease at which a quadratic is next tested for having no minimum.
+    cdef double next_way_test
+    # The largest slope that was left out of the gradient as rounding.
+    cdef double dropped
     # The run of iterations that improved neither f nor the gradient norm.
     cdef double least_norm
     cdef Py_ssize_t idle, last_idle
@@ -88,7 +94,12 @@ cdef inline bint is_small(State state) noexcept nogil:
     if state.criteria.xtol and state.mean_move > state.criteria.xtol and state.current.norm:
         return False
     return state.current.norm < INFINITY and state.current.norm <= state.small_norm and (
-        gradient_size(state) <= state.criteria.gtol)
+        max(gradient_size(state), state.dropped) <= state.criteria.gtol)
+
+
+cdef inline bint judges_components(State state) noexcept nogil:
+    """Whether this is one of SciPy's methods on a quadratic; see components.pyx."""
+    return state.ray.line.is_parabola and state.criteria.rounding_suffices
 
 
 cdef inline void centre_neighbourhood(State state) noexcept nogil:

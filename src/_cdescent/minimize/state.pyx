@@ -1,7 +1,8 @@
 """Where a solve stands, and the ways to bring that up to date."""
 from libc.math cimport INFINITY, isfinite
 
-from _cdescent.minimize.oracle cimport add_gradient
+from _cdescent.minimize.components cimport drop_rounding
+from _cdescent.minimize.oracle cimport add_gradient, measure
 
 
 # An updated gradient is recomputed when it has fallen to rounding, and then at each tenth.
@@ -15,6 +16,11 @@ cdef class State:
 cdef int reevaluate(State state) except -1 nogil:
     """Evaluate the current point from scratch: on a quadratic, updated gradients drift."""
     state.oracle.evaluate_point(state.current)
+    state.dropped = 0
+    if state.nit and judges_components(state) and not state.evaluator.stop.reason:
+        state.dropped = drop_rounding(state.local, state.current)
+        if state.dropped:
+            measure(state.oracle, state.current)
     state.evaluated_at = state.nit
     state.evaluated_norm = state.current.norm
     state.gradient_threshold = INFINITY if state.criteria.rounding_suffices else state.small_norm

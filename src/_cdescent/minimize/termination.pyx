@@ -14,6 +14,7 @@ from libc.math cimport fabs
 from _cdescent.common.stop cimport RUNNING, SMALL_DECREASE, SMALL_GRADIENT, SMALL_STEP, STALLED
 from _cdescent.linalg.simd.vectors cimport norm
 from _cdescent.minimize.calibration cimport calibrate
+from _cdescent.minimize.components cimport is_settled
 from _cdescent.minimize.examination cimport examine, seems_finished
 from _cdescent.minimize.oracle cimport is_coarse
 from _cdescent.minimize.state cimport (
@@ -76,12 +77,16 @@ cdef Reason refresh_gradient(State state) except -1 nogil:
     if updated > state.drift_level and not (state.criteria.gradient_suffices and is_small(state)):
         return RUNNING
     reevaluate(state)
-    if gradient_size(state) <= state.criteria.gtol and state.criteria.gradient_suffices:
+    if max(gradient_size(state), state.dropped) <= state.criteria.gtol and (
+            state.criteria.gradient_suffices):
         return RUNNING
     has_drifted = state.current.norm > 2 * updated
     is_stuck = has_drifted and state.current.norm > 0.5 * before
+    if is_stuck and state.criteria.rounding_suffices and not is_settled(state.local):
+        is_stuck = not state.local.has_uneven_rows  # there the norm speaks for the stiff rows alone
     # Methods with memory must not learn from rounding: it would send them along a level valley.
-    is_rounding = state.criteria.rounding_suffices and updated < DRIFTED * state.start_norm
+    is_rounding = state.criteria.rounding_suffices and (
+        updated < DRIFTED * state.start_norm and is_settled(state.local))
     if state.criteria.rounding_suffices and (is_stuck or is_rounding) and examine(state, True):
         return state.evaluator.stop.reason
     if has_drifted or is_rounding:

@@ -4,3 +4,7 @@ from _cdescent.minimize.directions.direction import Direction
 
 @final
 class ConjugateGradient(Direction): ...
+
+@final
+class Preconditioned(Direction):
+    def __init__(self, scaling: Direction, n: int) -> None: ...

@@ -5,6 +5,11 @@ from _cdescent.linalg.simd.vectors cimport dot, scale, turn
 from _cdescent.minimize.directions.problem cimport Point, Problem
 
 
+cdef extern from *:
+    # A direction with momentum is kept while it has this share of the plain one's slope.
+    const double LEAST_DESCENT "0.01"
+
+
 # All that a direction writes.
 cdef struct Proposal:
     const Point* origin  # the current point, unless the direction puts a point of its own here
@@ -29,6 +34,10 @@ cdef class Direction:
     cdef bint learns
     # Whether it calls Python.
     cdef bint needs_gil
+    # Whether it follows the Hessian with no search to catch its errors.
+    cdef bint trusts_curvature
+    # Whether it holds something that the user gave in the problem's own units.
+    cdef bint keeps_units
 
     # Returns RUNNING, or why there is no direction. The loop records that.
     cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil
@@ -59,5 +68,5 @@ cdef inline void aim_with_momentum(Py_ssize_t n, Proposal* proposal, double mome
                                    bint must_descend) noexcept nogil:
     """Make the direction -g + momentum * d, or -g if that must descend and hardly does."""
     proposal.slope = turn(n, momentum, proposal.origin.g, proposal.direction)
-    if must_descend and not -INFINITY < proposal.slope <= -0.01 * proposal.origin.square:
+    if must_descend and not -INFINITY < proposal.slope <= -LEAST_DESCENT * proposal.origin.square:
         aim_downhill(n, proposal)

@@ -32,6 +32,7 @@ cdef class PureNewton(Direction):
         self.hessian = new_matrix(n)
         self.curvature = Curvature(n)
         self.pivots = np.empty(n, np.intc)
+        self.trusts_curvature = True
 
     cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil:
         cdef Py_ssize_t n = problem.n

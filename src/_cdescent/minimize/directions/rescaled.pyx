@@ -22,6 +22,7 @@ cdef class Rescaled(Direction):
     def __init__(self, Direction inner not None, Py_ssize_t n):
         self.inner, self.n = inner, n
         self.learns, self.needs_gil = inner.learns, inner.needs_gil
+        self.keeps_units = inner.keeps_units
         self.memory = new_array(8 * n)
         self.scales = &self.memory[0]
         self.origin.x, self.origin.g = self.scales + n, self.scales + 2 * n

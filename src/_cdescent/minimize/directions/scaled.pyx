@@ -25,10 +25,17 @@ cdef class FixedScaling(Direction):
 
     def __init__(self, Operator matrix not None):
         self.matrix = matrix
+        self.needs_gil = matrix.needs_gil
 
     cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil:
         self.matrix.apply(proposal.origin.g, proposal.direction)
-        return turn_downhill(problem, proposal)
+        turn_downhill(problem, proposal)
+        # Only an operator's definiteness is not known beforehand.
+        if self.needs_gil and not proposal.slope <= 0:
+            with gil:
+                raise ValueError("scaling must be positive definite, but g @ scaling @ g is "
+                                 f"{-proposal.slope:.3g} for a gradient g")
+        return RUNNING
 
 
 @cython.final

@@ -1,0 +1,28 @@
+"""Whether a textbook method failed on a quadratic because there is no minimum.
+
+Such a method drifts along a singular matrix's null space too slowly to tell. CG soon does.
+"""
+
+from _cdescent.common.monitor import Monitor
+from _cdescent.common.stop import REASONS
+from _cdescent.objectives.objective import Objective
+from cdescent._common.stops import Stop
+from cdescent._common.validate import Array
+from cdescent._minimize.methods import METHODS
+from cdescent._minimize.plan import Plan
+
+# The test may add one iteration for this many of the run's, and is not worth starting for fewer.
+ITERATIONS_PER_TEST, FEWEST = 20, 10
+# After a factorization, this many products a variable are cheap; rounding makes CG need a few.
+PRODUCTS_PER_VARIABLE = 10
+
+
+def true_cause(stop: Stop, objective: Objective, x0: Array, nit: int) -> Stop:
+    """The stop "unbounded" if CG finds it, and else the run's own."""
+    name = REASONS[stop[0]].name
+    budget = PRODUCTS_PER_VARIABLE * x0.size if name == "singular" else nit // ITERATIONS_PER_TEST
+    if name not in ("iteration-budget", "stalled", "singular") or budget < FEWEST:
+        return stop
+    plan = Plan(METHODS["cg"], objective, None, None, None, {"maxiter": budget}, None, None)
+    found = plan.solver(objective, Monitor(x0.size)).run(x0)[3]
+    return found if REASONS[found[0]].name == "unbounded" else stop
