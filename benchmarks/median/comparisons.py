@@ -1,4 +1,4 @@
-"""The geometric median beside pointpats and NumPy."""
+"""The geometric median beside pointpats and NumPy, and Weiszfeld's method beside Numba."""
 
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 import cdescent as cd
 from benchmarks.comparison import Comparison
 from benchmarks.data import Unavailable
+from benchmarks.median.numba_loops import compiled_weiszfeld
 from benchmarks.median.reference import tsplib_points, weiszfeld
 
 # As cd.geometric_median stops by default: twice the gradient norm over the total weight.
@@ -60,8 +61,39 @@ def beside_numpy(count: int, dimension: int, size: str, target: float) -> Compar
     )
 
 
+def beside_numba(
+    count: int, dimension: int, size: str, target: float, iterations: int = 20
+) -> Comparison:
+    loop = compiled_weiszfeld(dimension)
+    points = np.random.default_rng(0).lognormal(size=(count, dimension))
+    objective, x0 = cd.FermatWeber(points), np.zeros(dimension)
+
+    def ours(maxiter: int = iterations) -> Any:
+        return cd.minimize(objective, x0, method="weiszfeld", tol=0, options={"maxiter": maxiter})
+
+    def check(result: Any, theirs: Any) -> None:
+        x, nit = theirs
+        assert result.nit == nit == iterations
+        np.testing.assert_allclose(result.x, x, rtol=1e-11)
+        # Any method would agree at the minimum, so compare an early iterate too.
+        np.testing.assert_allclose(ours(2).x, loop(points, x0, 2)[0], rtol=1e-11)
+
+    loop(points, x0, 1)
+    return Comparison(
+        f"{iterations} Weiszfeld iterations on {size} points",
+        ours,
+        "Numba, by hand",
+        lambda: loop(points, x0, iterations),
+        check,
+        target=target,
+    )
+
+
 CASES = {
     "median_usa13509": beside_pointpats,
     "median_million_by_2": partial(beside_numpy, 10**6, 2, "10⁶ × 2", 30),
     "median_10000_by_100": partial(beside_numpy, 10**4, 100, "10⁴ × 100", 4),
+    "weiszfeld_10000_by_2": partial(beside_numba, 10**4, 2, "10⁴ × 2", 2.8),
+    "weiszfeld_10000_by_10": partial(beside_numba, 10**4, 10, "10⁴ × 10", 1.3),
+    "weiszfeld_10000_by_300": partial(beside_numba, 10**4, 300, "10⁴ × 300", 0.9),
 }

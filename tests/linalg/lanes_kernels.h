@@ -10,6 +10,7 @@ static int KERNEL(apply_all)(const double *p, const float *narrow, double *out) 
         lanes_add_bits(a, b), lanes_sub_bits(a, b), lanes_shift_left(a, 52),
         lanes_shift_right(a, 7), lanes_evens(a, b), lanes_odds(a, b),
         lanes_splat(lanes_mask_bits(a)), lanes_splat(lanes_sum(a)),
+        lanes_sums(a, b, c, lanes_mul(a, c)),
         lanes_fma(lanes_set(1, 2, 3, 4), lanes_splat(0.5), lanes_set(8, 7, 6, 5)),
     };
     const int count = sizeof results / sizeof *results;

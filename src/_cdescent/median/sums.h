@@ -108,4 +108,30 @@ static inline void cd_add_rare_row(const Points *p, const Query *q, ptrdiff_t ro
     }
 }
 
+/* The groups of four rows that hold a rare one. They wait until the end of their chunk, because a
+ * call in a kernel's loop would spill every register. */
+typedef struct {
+    int count;
+    struct { int row, done; } group[CHUNK_ROWS / LANES];
+} RareRows;
+
+/* `row` is that of lane 0, within the chunk. Bit k of `done` is set if lane k needs nothing. */
+static inline void cd_set_aside(RareRows *rare, ptrdiff_t row, int done) {
+    rare->group[rare->count].row = (int)row;
+    rare->group[rare->count].done = done;
+    rare->count += done != 15;
+}
+
+/* The rows of a group lie `spacing` apart. */
+static inline void cd_add_rare_rows(const Points *p, const Query *q, const RareRows *rare,
+                                    ptrdiff_t first, ptrdiff_t spacing, ptrdiff_t end,
+                                    double *sums) {
+    for (int g = 0; g < rare->count; g++) {
+        ptrdiff_t row = first + rare->group[g].row;
+        for (int k = 0; k < LANES && row < end; k++, row += spacing)
+            if (!(rare->group[g].done >> k & 1))
+                cd_add_rare_row(p, q, row, sums);
+    }
+}
+
 #endif

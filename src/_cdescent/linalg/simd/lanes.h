@@ -116,5 +116,6 @@ static inline void cd_select_lanes(void) {
 #define lanes_odds KERNEL(odds)
 #define lanes_mask_bits KERNEL(mask_bits)
 #define lanes_sum KERNEL(sum)
+#define lanes_sums KERNEL(sums)
 
 #endif

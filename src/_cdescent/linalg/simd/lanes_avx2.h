@@ -47,6 +47,12 @@ static inline double vector_sum(V a) {
     return _mm_cvtsd_f64(_mm_add_sd(pair, _mm_unpackhi_pd(pair, pair)));
 }
 
+static inline V vector_sums(V a, V b, V c, V d) {
+    const V ab = vector_add(vector_evens(a, b), vector_odds(a, b));
+    const V cd = vector_add(vector_evens(c, d), vector_odds(c, d));
+    return vector_add(_mm256_blend_pd(ab, cd, 12), _mm256_permute2f128_pd(ab, cd, 0x21));
+}
+
 #undef V
 #undef BITS
 #undef FLOATS

@@ -64,6 +64,13 @@ static inline int vector_mask_bits(V a) {
 
 static inline double vector_sum(V a) { return vaddvq_f64(vaddq_f64(a.half[0], a.half[1])); }
 
+static inline V vector_sums(V a, V b, V c, V d) {
+    V r;
+    r.half[0] = vpaddq_f64(vpaddq_f64(a.half[0], a.half[1]), vpaddq_f64(b.half[0], b.half[1]));
+    r.half[1] = vpaddq_f64(vpaddq_f64(c.half[0], c.half[1]), vpaddq_f64(d.half[0], d.half[1]));
+    return r;
+}
+
 #undef V
 #undef BITS
 #undef FLOATS

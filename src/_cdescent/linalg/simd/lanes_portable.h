@@ -70,6 +70,14 @@ static inline int portable_mask_bits(portable_type a) {
 
 static inline double portable_sum(portable_type a) { return (a.f[0] + a.f[2]) + (a.f[1] + a.f[3]); }
 
+/* The sums of the lanes of a, b, c and d. Neighbours are added first, unlike in `sum`. */
+static inline portable_type portable_sums(portable_type a, portable_type b, portable_type c,
+                                          portable_type d) {
+    return portable_set(
+        (a.f[0] + a.f[1]) + (a.f[2] + a.f[3]), (b.f[0] + b.f[1]) + (b.f[2] + b.f[3]),
+        (c.f[0] + c.f[1]) + (c.f[2] + c.f[3]), (d.f[0] + d.f[1]) + (d.f[2] + d.f[3]));
+}
+
 #undef PORTABLE
 #undef ONE
 #undef TWO

@@ -1,0 +1,103 @@
+/* The pass in at most NARROW dimensions, where a lane holds a point. */
+
+/* Coordinate j of four rows of a narrow array. Lanes past the end repeat a row. */
+static CD_ALWAYS_INLINE lanes KERNEL(column)(const Points *p, ptrdiff_t i, ptrdiff_t end, int j) {
+    const ptrdiff_t last = i + LANES <= end ? i + 3 : end - 1;
+    return lanes_set(cd_coordinate(p, i, j), cd_coordinate(p, i + 1 < last ? i + 1 : last, j),
+                     cd_coordinate(p, i + 2 < last ? i + 2 : last, j), cd_coordinate(p, last, j));
+}
+
+/* Four rows of a narrow array, one coordinate a vector. */
+static CD_ALWAYS_INLINE void KERNEL(transpose)(const Points *p, const int d, ptrdiff_t i,
+                                               ptrdiff_t end, lanes *out) {
+    if (end - i < LANES) {
+        EACH(j, d)
+            out[j] = KERNEL(column)(p, i, end, j);
+    } else if (p->single) {
+        const float *a = (const float *)p->points + i * d;
+        EACH(j, d)
+            out[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
+    } else {
+        const double *a = (const double *)p->points + i * d;
+        EACH(j, d) {
+            if (j % 2 == 0 && j + 1 < d) {
+                const lanes even = lanes_set(a[j], a[j + 1], a[2 * d + j], a[2 * d + j + 1]);
+                const lanes odd = lanes_set(a[d + j], a[d + j + 1], a[3 * d + j], a[3 * d + j + 1]);
+                out[j] = lanes_evens(even, odd);
+                out[j + 1] = lanes_odds(even, odd);
+            } else if (j % 2 == 0) {
+                out[j] = lanes_set(a[j], a[d + j], a[2 * d + j], a[3 * d + j]);
+            }
+        }
+    }
+}
+
+/* `d` and `plain` are constants, and so is `order` where speed matters most. Plain rows are
+ * float64, unweighted, unshifted and a multiple of four. */
+static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q, const int d,
+                                            const Order order, const int plain, ptrdiff_t first,
+                                            ptrdiff_t end, double *sums) {
+    Points p = *source;
+    p.dimension = d;
+    p.single = p.single && !plain;
+    const double *const shift = plain ? NULL : q->shift;
+    const lanes zero = lanes_splat(0), one = lanes_splat(1), minus_scale = lanes_splat(-p.scale);
+    lanes at[NARROW], gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
+    int any_nan = 0;
+    RareRows rare;
+    KERNEL(Tally) tally;
+    KERNEL(open_tally)(&tally, first, 1, LANES);
+    rare.count = 0;
+    EACH(j, NARROW) {
+        at[j] = j < d ? lanes_splat(q->at[j]) : zero;
+        gradient[j] = offset[j] = zero;
+        EACH(k, j + 1)
+            outer[j * (j + 1) / 2 + k] = zero;
+    }
+    for (ptrdiff_t i = first; i < end; i += LANES) {
+        lanes square = zero, inverse = one, w = plain ? one : KERNEL(weights)(&p, i, 1, end);
+        KERNEL(transpose)(&p, d, i, plain ? i + LANES : end, offset);
+        EACH(j, d) {
+            offset[j] = lanes_fma(offset[j], minus_scale, at[j]);
+            if (shift)
+                offset[j] = lanes_add(offset[j], lanes_splat(shift[j]));
+            square = lanes_fma(offset[j], offset[j], square);
+        }
+        const lanes keep = KERNEL(ordinary)(square);
+        const int kept = lanes_mask_bits(keep);
+        if (kept != 15) {
+            /* Only a survey must tell a NaN beside an infinity from a NaN alone. */
+            const int nans =
+                order == SURVEY ? 0 : 15 ^ lanes_mask_bits(lanes_equal(square, square));
+            any_nan |= nans;
+            cd_set_aside(&rare, i - first, kept | nans);
+            w = lanes_and(keep, w);
+            square = lanes_select(keep, square, one);
+            EACH(j, d)
+                offset[j] = lanes_and(keep, offset[j]);
+        }
+        const lanes pull = KERNEL(count_rows)(&tally, order, w, square, &inverse);
+        EACH(j, d)
+            gradient[j] = lanes_fma(pull, offset[j], gradient[j]);
+        if (order == SECOND_ORDER) {
+            EACH(j, d) {
+                offset[j] = lanes_mul(offset[j], inverse);
+                const lanes factor = lanes_mul(pull, offset[j]);
+                EACH(k, j + 1) {
+                    lanes *entry = &outer[j * (j + 1) / 2 + k];
+                    *entry = lanes_fma(factor, offset[k], *entry);
+                }
+            }
+        }
+    }
+    KERNEL(close_tally)(&tally, order, sums);
+    EACH(j, d) {
+        sums[GRADIENT + j] = lanes_sum(gradient[j]);
+        if (order == SECOND_ORDER) {
+            EACH(k, j + 1)
+                sums[GRADIENT + d + j * d + k] = lanes_sum(outer[j * (j + 1) / 2 + k]);
+        }
+    }
+    sums[MISSING] += any_nan != 0;
+    cd_add_rare_rows(source, q, &rare, first, 1, end, sums);
+}
