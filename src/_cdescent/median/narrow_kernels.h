@@ -41,7 +41,7 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
     p.dimension = d;
     p.single = p.single && !plain;
     const double *const shift = plain ? NULL : q->shift;
-    const lanes zero = lanes_splat(0), one = lanes_splat(1), minus_scale = lanes_splat(-p.scale);
+    const lanes zero = lanes_splat(0), one = lanes_splat(1), scale = lanes_splat(p.scale);
     lanes at[NARROW], gradient[NARROW], outer[NARROW * (NARROW + 1) / 2], offset[NARROW];
     int any_nan = 0;
     RareRows rare;
@@ -58,10 +58,10 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
         lanes square = zero, inverse = one, w = plain ? one : KERNEL(weights)(&p, i, 1, end);
         KERNEL(transpose)(&p, d, i, plain ? i + LANES : end, offset);
         EACH(j, d) {
-            offset[j] = lanes_fma(offset[j], minus_scale, at[j]);
+            offset[j] = lanes_sub(at[j], lanes_mul(offset[j], scale));
             if (shift)
                 offset[j] = lanes_add(offset[j], lanes_splat(shift[j]));
-            square = lanes_fma(offset[j], offset[j], square);
+            square = KERNEL(mul_add)(offset[j], offset[j], square);
         }
         const lanes keep = KERNEL(ordinary)(square);
         const int kept = lanes_mask_bits(keep);
@@ -78,14 +78,14 @@ static CD_ALWAYS_INLINE void KERNEL(narrow)(const Points *source, const Query *q
         }
         const lanes pull = KERNEL(count_rows)(&tally, order, w, square, &inverse);
         EACH(j, d)
-            gradient[j] = lanes_fma(pull, offset[j], gradient[j]);
+            gradient[j] = KERNEL(mul_add)(pull, offset[j], gradient[j]);
         if (order == SECOND_ORDER) {
             EACH(j, d) {
                 offset[j] = lanes_mul(offset[j], inverse);
                 const lanes factor = lanes_mul(pull, offset[j]);
                 EACH(k, j + 1) {
                     lanes *entry = &outer[j * (j + 1) / 2 + k];
-                    *entry = lanes_fma(factor, offset[k], *entry);
+                    *entry = KERNEL(mul_add)(factor, offset[k], *entry);
                 }
             }
         }

@@ -8,8 +8,8 @@ typedef struct {
 static CD_ALWAYS_INLINE void KERNEL(open_tally)(KERNEL(Tally) *tally, ptrdiff_t first,
                                                 ptrdiff_t spacing, int advance) {
     tally->value = tally->pull = tally->strongest = tally->strongest_row = lanes_splat(0);
-    tally->row = lanes_fma(lanes_set(0, 1, 2, 3), lanes_splat((double)spacing),
-                           lanes_splat((double)first));
+    tally->row = KERNEL(mul_add)(lanes_set(0, 1, 2, 3), lanes_splat((double)spacing),
+                                 lanes_splat((double)first));
     tally->advance = lanes_splat(advance);
 }
 
@@ -26,7 +26,7 @@ static CD_ALWAYS_INLINE lanes KERNEL(count_rows)(KERNEL(Tally) *tally, Order ord
     const lanes r = lanes_sqrt(square);
     *inverse = lanes_div(lanes_splat(1), r);
     const lanes pull = lanes_mul(w, *inverse);
-    tally->value = lanes_fma(w, r, tally->value);
+    tally->value = KERNEL(mul_add)(w, r, tally->value);
     tally->pull = lanes_add(tally->pull, pull);
     /* Rows only grow, so the maximum keeps the latest row that set a record. */
     tally->strongest_row = lanes_max(lanes_and(lanes_less(tally->strongest, pull), tally->row),

@@ -44,7 +44,7 @@ static CD_ALWAYS_INLINE void cd_replace_rare_rows(Pending *rows, int ordinary) {
 typedef struct {
     const double *at, *shift;
     int single, scaled;
-    lanes minus_scale;
+    lanes scale;
     /* A row's last vector starts at column `last`, so as to end with the row. The mask `fresh`
      * leaves out the columns that it shares with the vector before it. */
     ptrdiff_t last;
@@ -61,7 +61,7 @@ static CD_ALWAYS_INLINE lanes KERNEL(offsets)(const KERNEL(Reader) *reader, cons
                                               ptrdiff_t j, lanes at) {
     const lanes a = reader->single ? lanes_load_float((const float *)row + j)
                                    : lanes_load((const double *)row + j);
-    const lanes offset = reader->scaled ? lanes_fma(a, reader->minus_scale, at) : lanes_sub(at, a);
+    const lanes offset = lanes_sub(at, reader->scaled ? lanes_mul(a, reader->scale) : a);
     return reader->shift ? lanes_add(offset, lanes_load(reader->shift + j)) : offset;
 }
 
@@ -69,8 +69,8 @@ static CD_ALWAYS_INLINE lanes KERNEL(add_pending)(const KERNEL(Reader) *reader,
                                                   const Pending *pending, ptrdiff_t j, lanes at,
                                                   lanes sum) {
     EACH(k, LANES)
-        sum = lanes_fma(lanes_splat(pending->pull[k]),
-                        KERNEL(offsets)(reader, pending->row[k], j, at), sum);
+        sum = KERNEL(mul_add)(lanes_splat(pending->pull[k]),
+                              KERNEL(offsets)(reader, pending->row[k], j, at), sum);
     return sum;
 }
 
@@ -90,7 +90,7 @@ static CD_ALWAYS_INLINE lanes KERNEL(sweep)(const KERNEL(Reader) *reader, const 
         if (row) {
             EACH(k, LANES) {
                 const lanes offset = KERNEL(offsets)(reader, row[k], j, at);
-                part[k] = lanes_fma(offset, offset, part[k]);
+                part[k] = KERNEL(mul_add)(offset, offset, part[k]);
             }
         }
         if (row && last + LANES < LONG_ROW) {
@@ -115,7 +115,7 @@ static CD_ALWAYS_INLINE void KERNEL(wide)(const Points *source, const Query *q, 
     const Order order = q->order;
     const ptrdiff_t d = p.dimension, quarter = (end - first + LANES - 1) / LANES;
     const lanes shared_columns = lanes_splat((double)((LANES - d % LANES) % LANES));
-    const KERNEL(Reader) reader = {q->at, shift, single, scaled, lanes_splat(-p.scale), d - LANES,
+    const KERNEL(Reader) reader = {q->at, shift, single, scaled, lanes_splat(p.scale), d - LANES,
                                    lanes_less_equal(shared_columns, lanes_set(0, 1, 2, 3))};
     double *const gradient = sums + GRADIENT;
     lanes tail = lanes_splat(0);
