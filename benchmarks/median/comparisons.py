@@ -69,7 +69,8 @@ def beside_numba(
     objective, x0 = cd.FermatWeber(points), np.zeros(dimension)
 
     def ours(maxiter: int = iterations) -> Any:
-        return cd.minimize(objective, x0, method="weiszfeld", tol=0, options={"maxiter": maxiter})
+        options = {"maxiter": maxiter}
+        return cd.minimize(objective, x0, method="weiszfeld", tol=0, options=options, workers=1)
 
     def check(result: Any, theirs: Any) -> None:
         x, nit = theirs
