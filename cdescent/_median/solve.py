@@ -1,6 +1,7 @@
 """`geometric_median`."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from _cdescent.common.arrays import require_memory
+from _cdescent.common.team import Team
 from _cdescent.median.points import PointSet
 from _cdescent.median.solver import MedianSolver
 from _cdescent.median.sphere import Sphere
@@ -167,16 +169,10 @@ def geometric_median(
 
     observer = None if callback is None else lambda nit, x, fun, gradient_norm: callback(x)
     watch = Watch(dimension, maxiter, False, history, observer, progress=progress)
-    with watch as monitor:
+    point_set.team = Team(threads) if threads > 1 else None
+    with watch as monitor, point_set.team or nullcontext():
         solver = MedianSolver(point_set, monitor, tol, maxiter, omit)
-        if threads == 1:
-            x, fun, gap, nit, passes, stop = solver.run()
-        else:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(threads - 1) as pool:
-                point_set.share_with(pool, threads - 1)
-                x, fun, gap, nit, passes, stop = solver.run()
+        x, fun, gap, nit, passes, stop = solver.run()
     reason, message = explain(stop, wording=WORDING)
     if reason.name == "bad-data":
         raise_for_bad_data(array, masses, omit, sphere)

@@ -22,6 +22,8 @@ cdef class FermatWeber(Objective):
             raise ValueError("weights must be finite and not negative")
         self.n = self.point_set.columns
         self.has_gradient = self.has_hessian = self.has_hessian_product = True
+        if self.point_set.data.count > self.point_set.chunk_rows:  # one chunk cannot be shared
+            self.pass_size = points.size
         self.place = new_array(self.n)
         self.unit = new_array(self.n)
         self.sums = new_array(self.point_set.width)
@@ -36,7 +38,7 @@ cdef class FermatWeber(Objective):
         cdef Py_ssize_t k
         if self.order >= order and memcmp(x, &self.place[0], size) == 0:
             return 0
-        self.point_set.add_up(&query, &self.sums[0])
+        self.point_set.add_up_on(self.team, &query, &self.sums[0])
         memcpy(&self.place[0], x, size)
         self.order = order
         if self.sums[MISSING] or self.sums[UNBOUNDED_ROWS]:

@@ -1,4 +1,5 @@
 from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.team cimport Team
 from _cdescent.median.sums cimport Points, Query
 
 
@@ -29,8 +30,9 @@ cdef class PointSet:
     cdef double[::1] chunk_sums
     cdef Query query
     cdef Monitor monitor
-    cdef object arrays, pool
-    cdef Py_ssize_t helpers
+    # The threads that share each pass, or None.
+    cdef public Team team
+    cdef object arrays
 
     # Borrows `count` <= capacity rows of `columns` numbers, and weights or NULL.
     # False if a weight is negative or not finite.
@@ -38,8 +40,9 @@ cdef class PointSet:
                    Py_ssize_t count) noexcept nogil
     # One pass, into `width` sums.
     cdef int add_up(self, const Query* query, double* sums) except -1 nogil
+    # The same on another team, for an owner that has its own.
+    cdef int add_up_on(self, Team team, const Query* query, double* sums) except -1 nogil
     cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end, double* sums) noexcept nogil
-    cdef void add_chunks(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     # Chooses the scale and puts the probe at the mean. False if there is nothing to solve.
     cdef bint survey(self, Probe* probe, bint omit_missing) except -1 nogil
     cdef void place_on_row(self, Probe* probe, Py_ssize_t row) noexcept nogil

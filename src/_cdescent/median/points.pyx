@@ -4,6 +4,7 @@ from libc.math cimport ilogb, ldexp
 from libc.string cimport memcpy, memset
 
 from _cdescent.common.arrays cimport new_array
+from _cdescent.common.team cimport share
 from _cdescent.linalg.simd.vectors cimport add_scaled, largest_magnitude
 from _cdescent.median.sums cimport (
     CHUNK_ROWS, FARTHEST, GRADIENT, MISSING, NARROW, PULL, RESTING, RESTING_ROW, STRONGEST,
@@ -24,10 +25,20 @@ cd_select_lanes()
 
 
 cdef enum:
-    # About this many numbers are read between looks at Ctrl-C, or at the threads' queue.
-    TASK_SIZE = 1 << 17
+    # A chunk of long rows holds about this many numbers, so that a few hundred such rows already
+    # make several chunks for threads to share.
+    CHUNK_SIZE = 1 << 17
+    # A thread reads about this many numbers between looks at Ctrl-C. That takes a millisecond, far
+    # longer than waking a team, and on the sphere some tens of milliseconds.
+    ROUND_SIZE = 1 << 21
     # Data is rescaled when its largest magnitude lies outside 2 ** +-SAFE_EXPONENT.
     SAFE_EXPONENT = 300
+
+
+# The part of a pass that lies between two looks at Ctrl-C.
+cdef struct Round:
+    void* point_set
+    Py_ssize_t first_chunk
 
 
 cdef class PointSet:
@@ -41,7 +52,7 @@ cdef class PointSet:
         self.flat = True
         self.width = GRADIENT + dimension + (dimension * dimension if dimension <= NARROW else 0)
         # Chunks depend on the shape alone, so any number of threads gives the same bits.
-        self.chunk_rows = min(max(TASK_SIZE // dimension // 16 * 16, 16), <Py_ssize_t>CHUNK_ROWS)
+        self.chunk_rows = min(max(CHUNK_SIZE // dimension // 16 * 16, 16), <Py_ssize_t>CHUNK_ROWS)
         self.chunk_sums = new_array(((capacity - 1) // self.chunk_rows + 1) * self.width)
 
     def hold(self, points, const double[::1] weights):
@@ -67,11 +78,6 @@ cdef class PointSet:
             first = &doubles[0, 0]
         self.arrays = points, None if weights is None else weights.base
         return self.load(first, single, first_weight, count)
-
-    def share_with(self, pool, Py_ssize_t helpers):
-        """Let `helpers` threads of an executor join the calling thread in each pass."""
-        self.pool = pool
-        self.helpers = helpers
 
     cdef bint load(self, const void* points, bint single, const double* weights,
                    Py_ssize_t count) noexcept nogil:
@@ -99,32 +105,26 @@ cdef class PointSet:
     cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end, double* sums) noexcept nogil:
         add_rows_kernel(&self.data, &self.query, first, end, sums)
 
-    cdef void add_chunks(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t chunk, row
-        for chunk in range(first, end):
-            row = chunk * self.chunk_rows
-            memset(&self.chunk_sums[chunk * self.width], 0, self.width * sizeof(double))
-            self.add_rows(row, min(row + self.chunk_rows, self.data.count),
-                          &self.chunk_sums[chunk * self.width])
-
     cdef int add_up(self, const Query* query, double* sums) except -1 nogil:
-        cdef Py_ssize_t chunks, task, first = 0, span = 1
+        return self.add_up_on(self.team, query, sums)
+
+    cdef int add_up_on(self, Team team, const Query* query, double* sums) except -1 nogil:
+        cdef Py_ssize_t chunks, per_round, first, span = 1
+        cdef Round work = Round(<void*>self, 0)
         self.query = query[0]
         if self.data.count <= self.chunk_rows:
             memset(sums, 0, self.width * sizeof(double))
             self.add_rows(0, self.data.count, sums)
             return 0
         chunks = (self.data.count - 1) // self.chunk_rows + 1
-        task = max(TASK_SIZE // (self.chunk_rows * self.data.dimension), 1)
-        if self.helpers:
-            with gil:
-                self._add_on_threads(chunks, task)
-        else:
-            while first < chunks:
-                if first and self.monitor is not None:
-                    self.monitor.poll()
-                self.add_chunks(first, min(first + task, chunks))
-                first += task
+        per_round = max(ROUND_SIZE // (self.chunk_rows * self.data.dimension), 1)
+        if team is not None:
+            per_round *= team.helpers + 1
+        while work.first_chunk < chunks:
+            if work.first_chunk and self.monitor is not None:
+                self.monitor.poll()
+            share(team, add_chunks, &work, min(per_round, chunks - work.first_chunk))
+            work.first_chunk += per_round
         while span < chunks:
             first = 0
             while first + span < chunks:
@@ -134,27 +134,6 @@ cdef class PointSet:
             span *= 2
         memcpy(sums, &self.chunk_sums[0], self.width * sizeof(double))
         return 0
-
-    def _add_on_threads(self, Py_ssize_t chunks, Py_ssize_t task):
-        queue = iter(range(0, chunks, task))
-        helping = []
-        try:
-            for _ in range(self.helpers):
-                helping.append(self.pool.submit(self._take_tasks, queue, chunks, task, None))
-            self._take_tasks(queue, chunks, task, self.monitor)
-        finally:
-            list(queue)  # after Ctrl-C, leaves the helpers nothing more to take
-            for helper in helping:
-                if not helper.cancel():
-                    helper.result()
-
-    def _take_tasks(self, queue, Py_ssize_t chunks, Py_ssize_t task, Monitor monitor):
-        cdef Py_ssize_t first
-        for first in queue:
-            with nogil:
-                self.add_chunks(first, min(first + task, chunks))
-            if monitor is not None:
-                monitor.poll()
 
     cdef bint survey(self, Probe* probe, bint omit_missing) except -1 nogil:
         cdef Py_ssize_t j, d = self.data.dimension
@@ -198,6 +177,20 @@ cdef class PointSet:
                 x[j] = coordinate(&self.data, <Py_ssize_t>probe.sums[RESTING_ROW], j)
             else:
                 x[j] = probe.at[j] * self.unit
+
+
+cdef void add_chunks(void* context, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef Round* work = <Round*>context
+    cdef Py_ssize_t chunk
+    for chunk in range(work.first_chunk + first, work.first_chunk + end):
+        add_chunk(<PointSet>work.point_set, chunk)
+
+
+cdef inline void add_chunk(PointSet point_set, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t row = chunk * point_set.chunk_rows
+    cdef double* sums = &point_set.chunk_sums[chunk * point_set.width]
+    memset(sums, 0, point_set.width * sizeof(double))
+    point_set.add_rows(row, min(row + point_set.chunk_rows, point_set.data.count), sums)
 
 
 cdef inline void merge(Py_ssize_t width, double* sums, const double* other) noexcept nogil:
