@@ -31,12 +31,15 @@ static CD_ALWAYS_INLINE lanes KERNEL(mul_add)(lanes a, lanes b, lanes c) {
  * not depend on whether a Hessian was asked for. */
 static void KERNEL(add_narrow_rows)(const Points *p, const Query *q, ptrdiff_t first, ptrdiff_t end,
                                     double *sums) {
-    const int plain = !p->weights && !p->single && !q->shift && (end - first) % LANES == 0;
+    const int plain = !p->weights && !p->single && p->scale == 1 && !q->shift
+                      && (end - first) % LANES == 0;
     switch (p->dimension) {
     case 1: KERNEL(narrow)(p, q, 1, q->order, 0, first, end, sums); break;
     case 2:
         if (plain && q->order == SURVEY)
             KERNEL(narrow)(p, q, 2, SURVEY, 1, first, end, sums);
+        else if (plain && q->order == FIRST_ORDER)
+            KERNEL(narrow)(p, q, 2, FIRST_ORDER, 1, first, end, sums);
         else if (plain && q->order == SECOND_ORDER)
             KERNEL(narrow)(p, q, 2, SECOND_ORDER, 1, first, end, sums);
         else
@@ -61,7 +64,7 @@ static void KERNEL(add_wide_rows)(const Points *p, const Query *q, ptrdiff_t fir
         KERNEL(wide)(p, q, 0, 0, NULL, first, end, sums);
 }
 
-/* Fill `sums`, which start at zero, from at most CHUNK_ROWS rows. */
+/* Fill `sums`, which start at zero, from 1 to CHUNK_ROWS rows. */
 static void KERNEL(add_rows)(const Points *p, const Query *q, ptrdiff_t first, ptrdiff_t end,
                              double *sums) {
     if (p->dimension <= NARROW)

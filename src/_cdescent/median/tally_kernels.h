@@ -13,17 +13,20 @@ static CD_ALWAYS_INLINE void KERNEL(open_tally)(KERNEL(Tally) *tally, ptrdiff_t 
     tally->advance = lanes_splat(advance);
 }
 
-/* Count four rows, and return their w / r. A survey takes no root and has no use for the strongest
- * pull: it keeps the largest square in its place. */
+/* What `count_rows` needs of four squared distances: their roots, or in a survey the squares. */
+static CD_ALWAYS_INLINE lanes KERNEL(distances)(Order order, lanes square) {
+    return order == SURVEY ? square : lanes_sqrt(square);
+}
+
+/* Count four rows, and return their w / r. A survey has no use for the strongest pull: it keeps the
+ * largest square in its place. */
 static CD_ALWAYS_INLINE lanes KERNEL(count_rows)(KERNEL(Tally) *tally, Order order, lanes w,
-                                                 lanes square, lanes *inverse) {
+                                                 lanes r, lanes *inverse) {
     if (order == SURVEY) {
         tally->pull = lanes_add(tally->pull, w);
-        tally->strongest = lanes_max(lanes_and(lanes_less(lanes_splat(0), w), square),
-                                     tally->strongest);
+        tally->strongest = lanes_max(lanes_and(lanes_less(lanes_splat(0), w), r), tally->strongest);
         return w;
     }
-    const lanes r = lanes_sqrt(square);
     *inverse = lanes_div(lanes_splat(1), r);
     const lanes pull = lanes_mul(w, *inverse);
     tally->value = KERNEL(mul_add)(w, r, tally->value);

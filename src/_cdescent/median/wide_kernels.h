@@ -141,7 +141,8 @@ static CD_ALWAYS_INLINE void KERNEL(wide)(const Points *source, const Query *q, 
             w = lanes_and(keep, w);
             square = lanes_select(keep, square, lanes_splat(1));
         }
-        lanes_store(latest.pull, KERNEL(count_rows)(&tally, order, w, square, &inverse));
+        const lanes r = KERNEL(distances)(order, square);
+        lanes_store(latest.pull, KERNEL(count_rows)(&tally, order, w, r, &inverse));
         if (d <= SHORT_ROW)
             due = waiting, waiting = latest;
         else
