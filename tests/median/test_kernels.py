@@ -1,6 +1,7 @@
 """The distance kernels, at the sizes where they change course."""
 
 import ctypes
+import math
 import mmap
 import sys
 
@@ -41,6 +42,18 @@ def test_value_and_gradient_off_and_on_the_points(dimension, dtype):
             f = cd.FermatWeber(points, weights)
             for x in rng.normal(size=dimension), *points[-14:].astype(float):
                 assert_matches_the_formulas(f, points, weights, x)
+
+
+@pytest.mark.parametrize("distance", [1e-200, 1e-160, 1e-135, 1e-133, 1e133, 1e135, 1e200])
+@pytest.mark.parametrize("dimension", [2, 3, 10])
+def test_one_point_is_very_near_or_very_far(dimension, distance):
+    for row in range(12):
+        points = np.random.default_rng(row).normal(size=(12, dimension))
+        points[row] *= distance
+        r = np.array([math.hypot(*point) for point in points])
+        f, x = cd.FermatWeber(points), np.zeros(dimension)
+        assert_allclose(f(x), r.sum(), rtol=1e-14)
+        assert_allclose(f.gradient(x), -(1 / r) @ points, rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("dimension", range(1, 10))

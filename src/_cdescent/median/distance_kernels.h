@@ -25,6 +25,7 @@ static CD_ALWAYS_INLINE lanes KERNEL(mul_add)(lanes a, lanes b, lanes c) {
 
 #include "median/tally_kernels.h"
 #include "median/narrow_kernels.h"
+#include "median/plane_kernels.h"
 #include "median/wide_kernels.h"
 
 /* Every order gives the same bits for the sums that it shares with another, so that a value does
@@ -38,11 +39,9 @@ static void KERNEL(add_narrow_rows)(const Points *p, const Query *q, ptrdiff_t f
     case 2:
         if (plain && q->order == SURVEY)
             KERNEL(narrow)(p, q, 2, SURVEY, 1, first, end, sums);
-        else if (plain && q->order == FIRST_ORDER)
-            KERNEL(narrow)(p, q, 2, FIRST_ORDER, 1, first, end, sums);
         else if (plain && q->order == SECOND_ORDER)
             KERNEL(narrow)(p, q, 2, SECOND_ORDER, 1, first, end, sums);
-        else
+        else if (!plain || !KERNEL(try_plane)(p, q, first, end, sums))
             KERNEL(narrow)(p, q, 2, q->order, 0, first, end, sums);
         break;
     case 3: KERNEL(narrow)(p, q, 3, q->order, 0, first, end, sums); break;
