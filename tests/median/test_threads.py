@@ -18,7 +18,7 @@ def count_helpers(solve):
 
 
 @pytest.mark.parametrize("method", ["weiszfeld", "L-BFGS-B", "Newton-CG"])
-@pytest.mark.parametrize("shape", [(400_001, 2), (80_001, 10), (801, 1001)])
+@pytest.mark.parametrize("shape", [(400_001, 2), (90_001, 10), (1301, 1001)])
 def test_minimize_gives_the_same_bits_on_any_number_of_threads(shape, method):
     rng = np.random.default_rng(0)
     f = cd.FermatWeber(rng.exponential(size=shape), rng.uniform(size=shape[0]))
@@ -34,7 +34,7 @@ def test_minimize_gives_the_same_bits_on_any_number_of_threads(shape, method):
         assert (other.fun, other.nit, other.nfev) == (one.fun, one.nit, one.nfev)
 
 
-@pytest.mark.parametrize("shape", [(5000, 2), (16, 50_000)], ids=["few numbers", "one chunk"])
+@pytest.mark.parametrize("shape", [(5000, 2), (16, 60_000)], ids=["few numbers", "one chunk"])
 def test_minimize_starts_no_thread_that_would_not_pay(shape):
     f = cd.FermatWeber(np.random.default_rng(0).normal(size=shape))
     _, helpers = count_helpers(

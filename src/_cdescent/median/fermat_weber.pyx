@@ -11,6 +11,14 @@ from _cdescent.median.sums cimport (
 )
 
 
+cdef enum:
+    # `pass_size` counts entries of a sparse product, which take about a nanosecond each. On Zen 3
+    # a pass reads this many coordinates in that time,
+    COORDINATES_PER_ENTRY = 4
+    # and a row's square root and division cost as much as this many more.
+    ROW_OVERHEAD = 4
+
+
 @cython.final
 cdef class FermatWeber(Objective):
     """On a data point, the gradient is the least subgradient, and the Hessian is that of the
@@ -23,7 +31,7 @@ cdef class FermatWeber(Objective):
         self.n = self.point_set.columns
         self.has_gradient = self.has_hessian = self.has_hessian_product = True
         if self.point_set.data.count > self.point_set.chunk_rows:  # one chunk cannot be shared
-            self.pass_size = points.size
+            self.pass_size = len(points) * (self.n + ROW_OVERHEAD) // COORDINATES_PER_ENTRY
         self.place = new_array(self.n)
         self.unit = new_array(self.n)
         self.sums = new_array(self.point_set.width)
