@@ -81,7 +81,7 @@ def beside_numba(
 
     loop(points, x0, 1)
     return Comparison(
-        f"{iterations} Weiszfeld iterations on {size} points",
+        f"{iterations} Weiszfeld iterations on {size} points, one thread",
         ours,
         "Numba, by hand",
         lambda: loop(points, x0, iterations),
@@ -95,6 +95,7 @@ CASES = {
     "median_million_by_2": partial(beside_numpy, 10**6, 2, "10⁶ × 2", 30),
     "median_10000_by_100": partial(beside_numpy, 10**4, 100, "10⁴ × 100", 4),
     "weiszfeld_10000_by_2": partial(beside_numba, 10**4, 2, "10⁴ × 2", 2.8),
+    "weiszfeld_100000_by_2": partial(beside_numba, 10**5, 2, "10⁵ × 2", 2.8),
     "weiszfeld_10000_by_10": partial(beside_numba, 10**4, 10, "10⁴ × 10", 1.3),
     "weiszfeld_10000_by_300": partial(beside_numba, 10**4, 300, "10⁴ × 300", 0.9),
 }
