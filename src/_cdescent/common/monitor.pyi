@@ -6,9 +6,7 @@ from numpy.typing import NDArray
 @final
 class Recorder:
     every: int
-    def __init__(
-        self, n: int, every: int, keep_x: bool, max_iterations: int
-    ) -> None: ...
+    def __init__(self, n: int, every: int, keep_x: bool, max_iterations: int) -> None: ...
     def columns(
         self,
     ) -> tuple[NDArray[Any], NDArray[Any] | None, NDArray[Any], NDArray[Any], NDArray[Any]]: ...

@@ -8,6 +8,7 @@ cdef struct Hull:
     const double* mask  # 1 for the components that count, and 0 for the others
     double* nearest  # in all components
     double weights[MOST_VERTICES]
+    double errors[MOST_VERTICES]
     double gram[MOST_VERTICES][MOST_VERTICES]
 
 
@@ -17,7 +18,9 @@ cdef inline double* vertex(const Hull* hull, Py_ssize_t k) noexcept nogil:
 
 # Where to write another vertex. A full hull first merges all of its own into their nearest point.
 cdef double* next_vertex(Hull* hull) noexcept nogil
-cdef void add_vertex(Hull* hull) noexcept nogil
+cdef void add_vertex(Hull* hull, double error) noexcept nogil
+# The vertices' errors, averaged with their weights.
+cdef double mean_error(const Hull* hull) noexcept nogil
 # To be called when the mask has changed.
 cdef void recompute_gram(Hull* hull) noexcept nogil
 # Sets the weights and `nearest`, and returns its masked length.

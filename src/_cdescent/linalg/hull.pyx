@@ -44,18 +44,28 @@ cdef double* next_vertex(Hull* hull) noexcept nogil:
                 break
         else:
             k = 0
+            hull.errors[1] = mean_error(hull)
             hull.count = 2
             memcpy(vertex(hull, 1), hull.nearest, hull.n * sizeof(double))
             hull.weights[1] = 1
         hull.count -= 1
         if k < hull.count:
             memcpy(vertex(hull, k), vertex(hull, hull.count), hull.n * sizeof(double))
-            hull.weights[k] = hull.weights[hull.count]
+            hull.weights[k], hull.errors[k] = hull.weights[hull.count], hull.errors[hull.count]
             fill_gram(hull, k)
     return vertex(hull, hull.count)
 
 
-cdef void add_vertex(Hull* hull) noexcept nogil:
+cdef double mean_error(const Hull* hull) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(hull.count):
+        total += hull.weights[k] * hull.errors[k]
+    return total
+
+
+cdef void add_vertex(Hull* hull, double error) noexcept nogil:
+    hull.errors[hull.count] = error
     hull.weights[hull.count] = hull.count == 0
     hull.count += 1
     fill_gram(hull, hull.count - 1)

@@ -9,11 +9,12 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 from _cdescent.linalg.hull cimport (
-    MOST_VERTICES, Hull, add_vertex, find_nearest, next_vertex, recompute_gram,
+    MOST_VERTICES, Hull, add_vertex, find_nearest, mean_error, next_vertex, recompute_gram,
 )
 from _cdescent.linalg.simd.vectors cimport all_finite, dot, norm
 from _cdescent.minimize.evaluator cimport can_afford, evaluate
 from _cdescent.minimize.local cimport is_fixed, room_downhill, row, scatter
+from _cdescent.minimize.noise cimport measure_noise_at_kink
 from _cdescent.minimize.oracle cimport add_gradient
 from _cdescent.objectives.objective cimport Point
 from _cdescent.objectives.stencil cimport Sample
@@ -33,6 +34,9 @@ cdef double CANCELLED = 1e-13
 # In many variables the search is cut short. It is then enough that the vector that is left, over
 # the distance travelled, would gain less than this share of f or of its decrease.
 cdef double NEGLIGIBLE = 1e-4
+# On a convex f, the mean by which the tangents miss the centre bounds what is left to gain. It
+# may be this share of f or of its decrease.
+cdef double MOST_ERROR = 2e-5
 # In float64, differences need a tolerance of up to this share of f.
 cdef double ROUNDING = 1e-9
 # The most gradients that are tried, for each that the hull can hold.
@@ -44,8 +48,10 @@ cdef double OPPOSING = 0.75
 # The search for it lengthens the step by the first factor, and shortens it by at most the second.
 cdef double STRIDE = 4, RETREAT = 1e-3
 # Where f is smooth, a step this many times longer has a second difference larger by its square,
-# to within the second factor.
-cdef double WIDER = 16, LEEWAY = 4
+# to within the second factor. A kink near the end of one step can feign that once, but not twice.
+cdef double WIDER = 4, AGREEMENT = 2
+# Beside the kink, the second difference of a smooth variable may be this many times larger.
+cdef double LEEWAY = 4
 # Differences span no kink if the second is below this share of the first.
 cdef double STRAIGHT = 1e-3
 # Differences must not span the kink. So they are taken this many steps away from it, and each
@@ -60,7 +66,8 @@ cdef double TILT_MARGIN = 10
 cdef int examine_kink(Neighbourhood local, const double* scales, double share, double gtol,
                       Kink* kink) except -1 nogil:
     cdef Py_ssize_t k, idle = 0, n = local.n
-    cdef double length, shortest = INFINITY, longest = 0
+    cdef double length, shortest = INFINITY, longest = 0, error = 0
+    cdef bint is_near = False
     cdef double size = min(fabs(local.centre.f), local.total_decrease() or INFINITY)
     cdef double distance = travel(local, scales)
     cdef Hull hull
@@ -69,21 +76,28 @@ cdef int examine_kink(Neighbourhood local, const double* scales, double share, d
     hull.mask = row(local, MASK)
     for k in range(n):
         row(local, MASK)[k] = not is_fixed(local, k)
+    if local.oracle.estimated:
+        measure_noise_at_kink(local)
     kink[0] = Kink(False, 1, choose_tolerance(local, share * size))
     if is_too_coarse(local, kink.tolerance) or not start_bundle(local, kink):
         return 0
     for k in range(ROUNDS_PER_VERTEX * hull.capacity):
-        longest = max(longest, add_gradient_to_hull(local, &hull, scales))
+        longest = max(longest, add_gradient_to_hull(local, &hull, scales, error))
         length = shortest_feasible(local, &hull, scales, kink.tolerance)
         kink.cancellation = length / longest if longest else 0
+        is_near = mean_error(&hull) <= max(2 * kink.tolerance, MOST_ERROR * size)
         if kink.cancellation <= CANCELLED or within_gtol(&hull, scales, gtol):
-            kink.is_stationary = True
+            kink.is_stationary = is_near
+            kink.tolerance = max(kink.tolerance, mean_error(&hull))
             return 0
         idle = idle + 1 if length >= shortest else 0
         shortest = min(shortest, length)
-        if idle == PATIENCE or not find_opposing_gradient(local, &hull, scales, length, kink, k):
+        if idle == PATIENCE:
             break
-    kink.is_stationary = not local.has_lower and (
+        error = find_opposing_gradient(local, &hull, scales, length, kink, k)
+        if error == INFINITY:
+            break
+    kink.is_stationary = is_near and not local.has_lower and (
         (shortest + tilt_length(local, scales)) * distance < NEGLIGIBLE * size)
     return 0
 
@@ -125,15 +139,15 @@ cdef bint start_bundle(Neighbourhood local, Kink* kink) except -1 nogil:
     return gradient_beside_kink(local, 0)
 
 
-cdef double add_gradient_to_hull(Neighbourhood local, Hull* hull,
-                                 const double* scales) noexcept nogil:
+cdef double add_gradient_to_hull(Neighbourhood local, Hull* hull, const double* scales,
+                                 double error) noexcept nogil:
     """That of the probe, in scaled units. Returns its length."""
     cdef Py_ssize_t j
     cdef double* vertex = next_vertex(hull)
     for j in range(local.n):
         vertex[j] = scales[j] * (
             local.probe.g[j] + (row(local, TILT)[j] if local.oracle.estimated else 0))
-    add_vertex(hull)
+    add_vertex(hull, error)
     return sqrt(hull.gram[hull.count - 1][hull.count - 1])
 
 
@@ -166,17 +180,19 @@ cdef bint within_gtol(const Hull* hull, const double* scales, double gtol) noexc
     return True
 
 
-cdef bint find_opposing_gradient(Neighbourhood local, const Hull* hull, const double* scales,
-                                 double length, const Kink* kink, Py_ssize_t draw) except -1 nogil:
+cdef double find_opposing_gradient(Neighbourhood local, const Hull* hull, const double* scales,
+                                   double length, const Kink* kink,
+                                   Py_ssize_t draw) except -1 nogil:
     """Step against the shortest vector, and leave in the probe a nearby gradient that opposes it.
 
-    False if there is none, as when f falls instead.
+    Returns by how much its tangent misses the centre. That is infinite if there is no such
+    gradient, as when f falls instead. A steep one may miss by more, since it gets little weight.
     """
     cdef Py_ssize_t j, n = local.n
     cdef const Point* centre = local.centre
     cdef Point* probe = local.probe
     cdef double* direction = row(local, DIRECTION)
-    cdef double low = 0, high = INFINITY, step, error
+    cdef double low = 0, high = INFINITY, step, error, slope
     # Scaled so that the hull predicts a slope of -1.
     for j in range(n):
         direction[j] = -hull.mask[j] * scales[j] * (hull.nearest[j] / length) / length
@@ -184,23 +200,24 @@ cdef bint find_opposing_gradient(Neighbourhood local, const Hull* hull, const do
     for _ in range(TRIALS):
         if local.value_along(direction, step) < centre.f - kink.tolerance:
             local.descend_along(direction, step, kink.tolerance)
-            return False
-        error = NAN
+            return INFINITY
+        error = slope = NAN
         if isfinite(probe.f) and gradient_of_probe(local, draw):
+            slope = dot(n, probe.g, direction)
             error = probe.f - centre.f
             for j in range(n):
                 error -= probe.g[j] * (probe.x[j] - centre.x[j])
-        if not fabs(error) <= 2 * kink.tolerance:
+        if not fabs(error) <= 2 * kink.tolerance * (max(1 + slope, 1) if low else 1):
             high = step
             step *= max(sqrt(kink.tolerance / fabs(error)), RETREAT) if isfinite(error) else 0.1
-        elif dot(n, probe.g, direction) > -OPPOSING:
-            return True
+        elif slope > -OPPOSING:
+            return fabs(error)
         else:
             low = step
             step *= STRIDE
         if not low < step < high:
             step = sqrt(low * high)
-    return False
+    return INFINITY
 
 
 cdef bint gradient_of_probe(Neighbourhood local, Py_ssize_t draw) except -1 nogil:
@@ -216,26 +233,31 @@ cdef int choose_steps(Neighbourhood local, double* tolerance) except -1 nogil:
     A second difference that shrinks with the step, and not with its square, marks a kink.
     """
     cdef Py_ssize_t j
-    cdef Sample narrow, wide
-    cdef double slope, expected, noise = local.noise()
+    cdef Sample narrow, middle, wide
+    cdef double slope, noise = local.noise()
     local.differences.centre_on(local.centre.x, local.centre.f)
     for j in range(local.n):
         row(local, STEPS)[j] = row(local, ALLOWED)[j] = row(local, TILT)[j] = 0
-        if is_fixed(local, j) or not can_afford(local.evaluator, 8):
+        if is_fixed(local, j) or not can_afford(local.evaluator, 12):
             continue
         local.differences.sample(j, local.differences.step(j, local.centre.x[j]), &narrow)
-        local.differences.sample(j, WIDER * narrow.step, &wide)
+        local.differences.sample(j, WIDER * narrow.step, &middle)
+        local.differences.sample(j, WIDER * middle.step, &wide)
         slope = (wide.first + wide.second / 2) / wide.step
-        expected = WIDER * WIDER * narrow.second
         row(local, STEPS)[j] = narrow.step
         row(local, ALLOWED)[j] = LEEWAY * narrow.second
-        if not expected / LEEWAY < wide.second < expected * LEEWAY and slope > 0:
+        if not (is_smooth(&narrow, &middle) and is_smooth(&middle, &wide)) and slope > 0:
             row(local, STEPS)[j] = -STEP_SHARE * tolerance[0] / slope  # the sign marks the kink
             row(local, ALLOWED)[j] = 0
         row(local, ALLOWED)[j] += 2 * LEEWAY * noise
         if slope > 0:
             row(local, TILT)[j] = TILT_MARGIN * scatter(j, 0) * noise / fabs(row(local, STEPS)[j])
     return 0
+
+
+cdef inline bint is_smooth(const Sample* narrow, const Sample* wide) noexcept nogil:
+    cdef double expected = WIDER * WIDER * narrow.second
+    return expected / AGREEMENT < wide.second < expected * AGREEMENT
 
 
 cdef double tilt_length(Neighbourhood local, const double* scales) noexcept nogil:

@@ -64,7 +64,7 @@ cdef class Neighbourhood:
         memset(self.curvature, 0, self.n * sizeof(double))
         self.decrease, self.last_decrease = 0, INFINITY
         self.measured_noise = self.measured_at = self.feigned_gain = self.jump_share = 0
-        self.has_lower = self.is_flat = False
+        self.has_lower = self.is_flat = self.has_uneven_rows = False
         self.softest = 0
         self.is_constant = self.evaluator.objective.is_quadratic and (
             self.evaluator.objective.hessian_diagonal(start.x, self.curvature))
@@ -88,7 +88,8 @@ cdef class Neighbourhood:
             decrease = min(max(predicted - sy / 2, 0), resolution)
         self.decrease += decrease
         self.last_decrease = decrease
-        if fabs(sy) <= TELLING * self.least_gain():
+        # The noise of stiff rows says nothing about the others.
+        if fabs(sy) <= TELLING * self.least_gain() and not self.has_uneven_rows:
             return False
         if 0 < sy < INFINITY and not self.is_constant:
             for j in range(self.n):

@@ -108,7 +108,7 @@ cdef Reason begin(State state, const double* x0) except -1 nogil:
     state.oracle.differences.reset()
     state.direction.reset()
     state.rule.reset()
-    state.nit = state.idle = state.last_idle = 0
+    state.nit = state.idle = state.last_idle = state.stuck_count = 0
     state.next_fused = 0 if can_fuse(state) else PY_SSIZE_T_MAX
     state.fused_pause = state.ray.trial_count = 0
     state.last_step = NAN

@@ -30,13 +30,26 @@ cdef double LEAST_RISE = 1e-7, LARGEST_JUMP = 2e-5
 # The two deviations that a jump makes are alike in size to this share, and this many times the
 # noise that is known.
 cdef double JUMP_BALANCE = 0.3, JUMP_MARGIN = 4
+# Noise below this share of f is what any long sum in float64 has.
+cdef double ROUNDING = 1e-14
 # Gains within this factor of the one that the gradient's noise feigns are not told from it.
 cdef double GRADIENT_MARGIN = 10
 
 
 cdef int measure_noise(Neighbourhood local) except -1 nogil:
+    return measure_on_line(local, 1)
+
+
+cdef int measure_noise_at_kink(Neighbourhood local) except -1 nogil:
+    """Several kinks on the line do pass for noise. On a far shorter one, only real noise stays."""
+    if local.noise() > ROUNDING * fabs(local.centre.f):
+        measure_on_line(local, 1 / (GROWTH * GROWTH * GROWTH))
+    return 0
+
+
+cdef int measure_on_line(Neighbourhood local, double factor) except -1 nogil:
     cdef double[POINTS] changes
-    cdef double factor = 1, deviation = 0
+    cdef double deviation = 0
     cdef bint is_suspect = False, may_shrink = True
     local.differences.centre_on(local.centre.x, local.centre.f)
     while can_afford(local.evaluator, POINTS) and lay_line(local, factor):

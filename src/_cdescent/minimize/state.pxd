@@ -78,6 +78,8 @@ cdef class State:
     cdef double evaluated_norm
     # Below this norm, a gradient that was only updated may be mostly drift.
     cdef double drift_level
+    # How many times in a row the recomputed gradient was no smaller.
+    cdef Py_ssize_t stuck_count
 
 
 cdef inline Reason stop(State state, Reason reason, double measured, double limit) noexcept nogil:

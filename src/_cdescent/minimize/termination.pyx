@@ -29,6 +29,8 @@ cdef Py_ssize_t SLOW = 100
 cdef double DIFFERENCE_STEPS = 30
 # An updated gradient that has fallen to this share of the first is mostly rounding.
 cdef double DRIFTED = 1e-13
+# Stiff rows can raise the norm while the others progress, but a restart or two settles them.
+cdef Py_ssize_t STIFF_RESTARTS = 4
 
 
 cdef Reason test_convergence(State state) except -1 nogil:
@@ -82,8 +84,9 @@ cdef Reason refresh_gradient(State state) except -1 nogil:
         return RUNNING
     has_drifted = state.current.norm > 2 * updated
     is_stuck = has_drifted and state.current.norm > 0.5 * before
+    state.stuck_count = state.stuck_count + 1 if is_stuck else 0
     if is_stuck and state.criteria.rounding_suffices and not is_settled(state.local):
-        is_stuck = not state.local.has_uneven_rows  # there the norm speaks for the stiff rows alone
+        is_stuck = not state.local.has_uneven_rows or state.stuck_count >= STIFF_RESTARTS
     # Methods with memory must not learn from rounding: it would send them along a level valley.
     is_rounding = state.criteria.rounding_suffices and (
         updated < DRIFTED * state.start_norm and is_settled(state.local))
