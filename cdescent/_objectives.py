@@ -50,7 +50,7 @@ class Quadratic(BuiltinObjective):
     """
 
     def __init__(self, A: Any, b: Any = None, c: float = 0) -> None:
-        self._A = symmetric_part(square_matrix(A, "A"), "A")
+        self._A = symmetric_part(square_matrix(A, "A"), "A", warn_of_triangle=True)
         n = self._A.shape[0]
         self._b = np.zeros(n) if b is None else _linear_term(b, n)
         self._b.flags.writeable = False

@@ -38,7 +38,7 @@ def square_matrix(value: Any, name: str) -> Any:
     return matrix
 
 
-def symmetric_part(matrix: Any, name: str) -> Any:
+def symmetric_part(matrix: Any, name: str, warn_of_triangle: bool = False) -> Any:
     """A read-only (A + A') / 2, for the result of `square_matrix`.
 
     An operator has no transpose to use, so it must be symmetric.
@@ -60,7 +60,7 @@ def symmetric_part(matrix: Any, name: str) -> Any:
     else:
         part, is_symmetric = symmetrize(matrix)
         arrays = [part]
-    if not is_symmetric:
+    if warn_of_triangle and not is_symmetric:
         _warn_of_one_triangle(matrix, name)
     for array in arrays:
         array.flags.writeable = False

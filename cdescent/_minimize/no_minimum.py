@@ -13,15 +13,12 @@ from cdescent._minimize.plan import Plan
 
 # The test may add one iteration for this many of the run's, and is not worth starting for fewer.
 ITERATIONS_PER_TEST, FEWEST = 20, 10
-# After a factorization, this many products a variable are cheap; rounding makes CG need a few.
-PRODUCTS_PER_VARIABLE = 10
 
 
 def true_cause(stop: Stop, objective: Objective, x0: Array, nit: int) -> Stop:
     """The stop "unbounded" if CG finds it, and else the run's own."""
-    name = REASONS[stop[0]].name
-    budget = PRODUCTS_PER_VARIABLE * x0.size if name == "singular" else nit // ITERATIONS_PER_TEST
-    if name not in ("iteration-budget", "stalled", "singular") or budget < FEWEST:
+    budget = nit // ITERATIONS_PER_TEST
+    if REASONS[stop[0]].name not in ("iteration-budget", "stalled") or budget < FEWEST:
         return stop
     plan = Plan(METHODS["cg"], objective, None, None, None, {"maxiter": budget}, None, None)
     found = plan.solver(objective, Monitor(x0.size)).run(x0)[3]

@@ -19,7 +19,7 @@ from _cdescent.objectives.python import PythonObjective
 from cdescent._common.stops import explain
 from cdescent._common.validate import Array, finite_vector
 from cdescent._common.watch import Watch, notifier
-from cdescent._common.workers import worker_count
+from cdescent._common.workers import requested_workers, worker_count
 from cdescent._minimize.handover import compiled_method, hand_over
 from cdescent._minimize.methods import Method
 from cdescent._minimize.no_minimum import true_cause
@@ -121,6 +121,7 @@ def minimize(
     """
     if not isinstance(args, tuple):
         args = (args,)
+    workers = requested_workers(workers)
     chosen = compiled_method(method, hess, bounds, constraints, options)
     if chosen is None:
         call = {"fun": fun, "x0": x0, "args": args, "method": method, "jac": jac, "hess": hess}
@@ -140,7 +141,7 @@ def minimize(
     watch = Watch(x0.size, plan.max_iterations, plan.planned, history, observer, table, progress)
     with watch as monitor:
         solver = plan.solver(objective, monitor)
-        if workers is None and objective.pass_size < NUMBERS_PER_THREAD:
+        if objective.pass_size < 2 * NUMBERS_PER_THREAD:
             result = _solve(solver, plan, x0)
         else:
             with _team(objective, workers):

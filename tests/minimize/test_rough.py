@@ -120,3 +120,25 @@ def test_the_edge_of_the_domain_is_no_minimum(method):
 @pytest.mark.parametrize("x0", [(5e-324, 1e-160), (1e-160, 1e-300)])
 def test_values_that_underflow_end_the_run(x0):
     assert cd.minimize(lambda x: x @ x, x0, options={"maxiter": 30}).nfev < 5000
+
+
+@pytest.mark.parametrize("method", ["BFGS", "L-BFGS-B"])
+@pytest.mark.parametrize(("exact", "fewest"), [(True, 39), (False, 34)])
+def test_many_least_absolute_deviations(method, exact, fewest):
+    """A vertex has several kinks, some of them steep, and each may pass for noise."""
+    successes = 0
+    for seed in range(320, 360):
+        rng, n = np.random.default_rng(seed), 2 + seed % 6
+        design, y = rng.normal(size=(25, n)), rng.normal(size=25)
+        costs, parts = np.r_[np.zeros(n), np.ones(50)], np.c_[design, np.eye(25), -np.eye(25)]
+        least = linprog(costs, A_eq=parts, b_eq=y, bounds=[(None, None)] * n + [(0, None)] * 50).fun
+        result = cd.minimize(
+            lambda b, design, y: abs(design @ b - y).sum(),
+            np.ones(n),
+            (design, y),
+            method,
+            (lambda b, design, y: design.T @ np.sign(design @ b - y)) if exact else None,
+        )
+        successes += result.success
+        assert not result.success or result.fun < 1.0001 * least
+    assert successes >= fewest

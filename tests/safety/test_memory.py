@@ -110,9 +110,13 @@ for request in [
     lambda: large(10**6, "L-BFGS-B", 99, maxcor=99),
     lambda: large(4 * 10**6, "L-BFGS-B"),
     lambda: gradient(10**8, True),
+    lambda: cd.minimize(cd.Rosenbrock(10**5), np.zeros(10**5), method="gradient",
+                        options={"return_all": True}),
     lambda: cd.least_squares(lambda x: x - 1, np.zeros(10**5)),
     lambda: large(10**6, "L-BFGS-B"),
     lambda: gradient(2 * 10**7, {"every": 1000}),
+    lambda: cd.minimize(cd.Rosenbrock(), [2, 5], method="gradient", history=True,
+                        step=cd.Backtracking(2, 0.25, 0.5), options={"maxiter": 10**12}),
 ]:
     try:
         print(request().nit)
@@ -126,8 +130,8 @@ for request in [
 def test_requests_under_a_memory_cap():
     lines = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).splitlines()
     expected = ["L-BFGS-B", "L-BFGS-B", "Newton-CG", "lower maxcor", "fewer variables"]
-    expected += ["'every'", "jac_sparsity"]
+    expected += ["'every'", "return_all", "jac_sparsity"]
     for line, alternative in zip(lines, expected, strict=False):
         assert "GB" in line
         assert alternative in line
-    assert lines[len(expected) :] == ["2", "20000000"]
+    assert lines[len(expected) :] == ["2", "20000000", "6890"]

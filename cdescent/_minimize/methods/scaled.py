@@ -19,7 +19,12 @@ from cdescent._minimize.methods.choices import Choices
 
 
 def build_direction(choices: Choices, objective: Objective) -> Direction:
-    scaling, n = choices.scaling, objective.n
+    if is_operator(choices.scaling):
+        raise TypeError("scaling can be a LinearOperator only with method='CG'")
+    return scaled_direction(choices.scaling, objective.n)
+
+
+def scaled_direction(scaling: Any, n: int) -> Direction:
     if scaling is None or isinstance(scaling, str):
         if scaling not in (None, "diagonal"):
             raise ValueError(

@@ -59,7 +59,9 @@ cdef double gain_tolerance(State state) except? -1 nogil:
     if not state.criteria.gain_suffices:
         return 0
     if has_scipy_ftol(state):
-        return SCIPY_FTOL * telling_part(state, max(fabs(state.current.f), 1)) * is_late(state)
+        if not is_late(state):
+            return 0
+        return SCIPY_FTOL * telling_part(state, max(fabs(state.current.f), 1))
     cdef double decrease = telling_part(state, state.local.typical_decrease())
     if not is_small(state):
         return STRICTEST_SHARE * min(decrease, fabs(state.current.f))

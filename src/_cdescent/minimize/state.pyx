@@ -17,7 +17,8 @@ cdef int reevaluate(State state) except -1 nogil:
     """Evaluate the current point from scratch: on a quadratic, updated gradients drift."""
     state.oracle.evaluate_point(state.current)
     state.dropped = 0
-    if state.nit and judges_components(state) and not state.evaluator.stop.reason:
+    if state.nit and judges_components(state) and not (
+            state.evaluator.stop.reason or is_small(state)):
         state.dropped = drop_rounding(state.local, state.current)
         if state.dropped:
             measure(state.oracle, state.current)
