@@ -167,7 +167,7 @@ CASES = {
     "constant": constant,
     "backtracking_10": partial(backtracking, 10, 10_000, 2.5),
     "backtracking_1000": partial(backtracking, 1000, 1000, 1),
-    "backtracking_million": partial(backtracking, 10**6, 20, 2),
+    "backtracking_million": partial(backtracking, 10**6, 100, 2),
     "dense_4": partial(dense, 4, 20_000, 0.6),
     "dense_30": partial(dense, 30, 10_000, 1),
     "dense_1000": partial(dense, 1000, 200, 1.3),
@@ -181,6 +181,6 @@ CASES = {
         building, lambda: np.random.default_rng(0).random((1000, 1000)), "dense, n = 1000"
     ),
     "building_sparse": partial(building, partial(grid, 10**6), "sparse, n = 1,000,000"),
-    "threads_backtracking": partial(on_two_threads, partial(backtracking, 10**6, 20, 2)),
+    "threads_backtracking": partial(on_two_threads, partial(backtracking, 10**6, 100, 2)),
     "threads_grid": partial(on_two_threads, partial(sparse, grid, 10**6, 100)),
 }

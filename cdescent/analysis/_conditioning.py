@@ -235,6 +235,6 @@ def _positive_range(A: Any) -> tuple[float, float]:
         raise ValueError(
             f"A must be positive definite, but is singular to rounding: its eigenvalues run from "
             f"{least:.3g} to {largest:.3g}. Then 2 / (L + l) is 2 / L, a step that never "
-            "converges; safe_step gives 1 / L"
+            "arrives; safe_step gives 1 / L"
         )
     return 2 * least, 2 * largest

@@ -142,3 +142,13 @@ def test_any_number_of_workers_gives_the_same_bits(objective, call):
 def test_bad_workers(workers, method):
     with pytest.raises((TypeError, ValueError), match="workers"):
         cd.minimize(cd.Rosenbrock(), [0, 0], method=method, workers=workers)
+
+
+@given(st.integers(0, 2**32), st.integers(25, 300), st.floats(-15, 6), st.floats(-6, 6))
+def test_no_passing_trial_is_ruled_out(seed, n, spread, first):
+    """Long chains screen their trials by a quartic, however near or far the minimum is."""
+    x0 = 1 + 10**spread * np.random.default_rng(seed).normal(size=n)
+    call = {"method": "gradient", "step": cd.Backtracking(10**first, 0.25, 0.7), "tol": 0}
+    screened = cd.minimize(cd.Rosenbrock(n), x0, **call, options={"maxiter": 25})
+    one_by_one = cd.minimize(cd.Rosenbrock(n), x0, **call, options={"maxiter": 25, "maxfun": 10**9})
+    assert_same(screened, one_by_one)

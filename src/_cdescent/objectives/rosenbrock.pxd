@@ -22,8 +22,7 @@ cdef class Rosenbrock(Objective):
     # The search that the blocks of a long chain are working on.
     cdef const Point* origin
     cdef const double* direction
-    cdef const double* steps
-    cdef double needed[4]
+    cdef double step
     cdef Point* trial
     cdef double[:, ::1] sums
 

@@ -1,6 +1,6 @@
 """f = sum of 100 (x[i+1] - x[i]^2)^2 + (1 - x[i])^2."""
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport sqrt
 from libc.string cimport memset
 
 from _cdescent.common.team cimport block_start, count_blocks, share
@@ -10,72 +10,90 @@ import numpy as np
 
 
 cdef extern from *:
-    enum:
-        LANES
     Py_ssize_t short_first_passing "CD_DISPATCH(rosenbrock_first_passing)"(
         Py_ssize_t, const Trials*, const Point*, const double*, double, Point*) noexcept nogil
-    bint add_trial_terms "CD_DISPATCH(rosenbrock_trial_terms)"(
-        Py_ssize_t, const double*, const double*, const double*, double, const double*, double*,
-        double*) noexcept nogil
+    void products_kernel "CD_DISPATCH(rosenbrock_products)"(
+        Py_ssize_t, const double*, const double*, double*) noexcept nogil
+    double terms_kernel "CD_DISPATCH(rosenbrock_terms)"(
+        Py_ssize_t, const double*, const double*, double) noexcept nogil
     void move_kernel "CD_DISPATCH(rosenbrock_move)"(
         Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, const double*, double, double*,
         double*) noexcept nogil
 
 cd_select_lanes()
 
-# Above this many variables, lanes run along the chain and failing trials are cut short.
+# Above this many variables, lanes run along the chain instead of across the trials.
 cdef Py_ssize_t SHORT_CHAIN = 24
 # A term takes about as long as this many entries of a sparse matrix.
 cdef Py_ssize_t ENTRIES_PER_TERM = 5
+# Bounds on rounding, each some ten times the worst case. The sums are right to the first share of
+# their squares. Rounding x + t d and x^2 moves the root of f by less than the second share of
+# sqrt(n) + sum((1 - x)^2).
+cdef double SUM_ERROR = 1e-11, POINT_ERROR = 1e-12
+
+# The sums that products_kernel leaves.
+cdef enum:
+    V0V1, V0V2, V1V1, V1V2, V2V2, OD, DD, PRODUCTS
 
 
-cdef bint try_block(Rosenbrock self, Py_ssize_t block, double* running) noexcept nogil:
-    """False once all four trials have failed. No term is negative, so later ones cannot help."""
-    cdef Py_ssize_t i = block_start(block, self.n - 1)
-    return add_trial_terms(block_start(block + 1, self.n - 1) - i, self.origin.x + i,
-                           self.direction + i, self.steps, self.origin.f, self.needed, running,
-                           &self.sums[block, 0])
-
-
-cdef void try_later_blocks(void* context, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-    cdef Py_ssize_t block, lane
-    cdef double[4] running
-    for lane in range(LANES):
-        running[lane] = (<Rosenbrock>context).sums[0, lane]
-    for block in range(first + 1, end + 1):
-        if not try_block(<Rosenbrock>context, block, running):
-            for lane in range(LANES):
-                (<Rosenbrock>context).sums[block, lane] = INFINITY
-            return
+cdef void multiply_blocks(void* context, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef Py_ssize_t block, i, terms = (<Rosenbrock>context).n - 1
+    for block in range(first, end):
+        i = block_start(block, terms)
+        products_kernel(block_start(block + 1, terms) - i, (<Rosenbrock>context).origin.x + i,
+                        (<Rosenbrock>context).direction + i, &(<Rosenbrock>context).sums[block, 0])
 
 
 cdef void move_blocks(void* context, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-    cdef Py_ssize_t n = (<Rosenbrock>context).n
+    cdef Py_ssize_t block, i, n = (<Rosenbrock>context).n
+    cdef const double* x = (<Rosenbrock>context).origin.x
+    cdef const double* d = (<Rosenbrock>context).direction
+    cdef double step = (<Rosenbrock>context).step
     cdef Point* trial = (<Rosenbrock>context).trial
-    move_kernel(n, block_start(first, n), block_start(end, n), (<Rosenbrock>context).origin.x,
-                (<Rosenbrock>context).direction, (<Rosenbrock>context).steps[0], trial.x, trial.g)
+    for block in range(first, end):
+        i = block_start(block, n)
+        move_kernel(n, i, block_start(block + 1, n), x, d, step, trial.x, trial.g)
+        (<Rosenbrock>context).sums[block, 0] = terms_kernel(
+            block_start(block + 1, n - 1) - i, x + i, d + i, step)
+
+
+cdef double total(Rosenbrock self, Py_ssize_t column, Py_ssize_t blocks) noexcept nogil:
+    cdef Py_ssize_t block
+    cdef double result = 0
+    for block in range(blocks):
+        result += self.sums[block, column]
+    return result
+
+
+cdef double least_change(Rosenbrock self, const double* sums, double t) noexcept nogil:
+    """Of f by the step t, less all that rounding could do to the quartic or to the real trial."""
+    cdef double offsets = self.origin.f + t * t * sums[DD]
+    cdef double size = offsets + 100 * t * t * (sums[V1V1] + t * t * sums[V2V2])
+    cdef double shift = POINT_ERROR * (sqrt(self.n) + offsets)
+    cdef double change = t * (t * sums[DD] - 2 * sums[OD]) + 100 * t * (
+        2 * sums[V0V1] + t * (sums[V1V1] - 2 * sums[V0V2] + t * (t * sums[V2V2] - 2 * sums[V1V2])))
+    return change - (SUM_ERROR * size + (4 * sqrt(size) + shift) * shift)
 
 
 cdef Py_ssize_t long_first_passing(Rosenbrock self, const Trials* trials,
                                    double descent) noexcept nogil:
-    cdef Py_ssize_t group, lane, block, blocks = count_blocks(self.n - 1)
-    cdef double[4] running
-    for group in range(TRIALS // LANES):
-        self.steps = &trials.steps[group * LANES]
-        for lane in range(LANES):
-            self.needed[lane], running[lane] = trials.margins[group * LANES + lane] * descent, 0
-        # Most trials fail within the first block, which is not worth waking a team for.
-        if not try_block(self, 0, running):
+    """Along a line f is a quartic. One pass finds it, and it rules out the trials that must fail.
+
+    Any other trial is made, and judged by its own value.
+    """
+    cdef Py_ssize_t k
+    cdef double[PRODUCTS] sums
+    share(self.team, multiply_blocks, <void*>self, count_blocks(self.n - 1))
+    for k in range(PRODUCTS):
+        sums[k] = total(self, k, count_blocks(self.n - 1))
+    for k in range(TRIALS):
+        self.step = trials.steps[k]
+        if -least_change(self, sums, self.step) < trials.margins[k] * descent:
             continue
-        share(self.team, try_later_blocks, <void*>self, blocks - 1)
-        for lane in range(LANES):
-            self.trial.f = 0
-            for block in range(blocks):
-                self.trial.f += self.sums[block, lane]
-            if self.origin.f - self.trial.f >= self.needed[lane]:
-                self.steps += lane
-                share(self.team, move_blocks, <void*>self, count_blocks(self.n))
-                return group * LANES + lane
+        share(self.team, move_blocks, <void*>self, count_blocks(self.n))
+        self.trial.f = total(self, 0, count_blocks(self.n))
+        if self.origin.f - self.trial.f >= trials.margins[k] * descent:
+            return k
     return TRIALS
 
 
@@ -97,16 +115,18 @@ cdef class Rosenbrock(Objective):
         if self.n <= SHORT_CHAIN:
             return self
         cdef Rosenbrock copy = Rosenbrock(self.n)
-        copy.sums = np.zeros((count_blocks(self.n), LANES))
+        copy.sums = np.zeros((count_blocks(self.n), PRODUCTS))
         return copy
 
     cdef int value(self, const double* x, double* f) except -1 nogil:
         cdef Py_ssize_t block, i, terms = self.n - 1
-        cdef double total = 0
+        if self.n <= SHORT_CHAIN:
+            f[0] = sum_of_terms(terms, x)
+            return 0
+        f[0] = 0
         for block in range(count_blocks(terms)):
             i = block_start(block, terms)
-            total += sum_of_terms(block_start(block + 1, terms) - i, x + i)
-        f[0] = total
+            f[0] += terms_kernel(block_start(block + 1, terms) - i, x + i, NULL, 0)
         return 0
 
     cdef int gradient(self, const double* x, double* g) except -1 nogil:

@@ -1,5 +1,5 @@
-/* Rosenbrock's function at four points of a line at once. The order of operations is that of
- * Rosenbrock.value, so that each lane has the same bits. */
+/* Rosenbrock's function along a line. A short chain takes four points at once, in the order of
+ * operations of Rosenbrock.value, so that each lane has its bits. A long one takes four terms. */
 
 static CD_ALWAYS_INLINE void KERNEL(rosenbrock_gradient)(ptrdiff_t n, const double *x, double *g) {
     double carried = -0.0; /* adding it changes no bit, so the first addition is dropped */
@@ -92,35 +92,58 @@ static inline ptrdiff_t KERNEL(rosenbrock_first_passing)(
     return k;
 }
 
-/* The sums of `count` terms at four steps, which are also added to `running`. Gives up, and returns
- * 0, once that total leaves none of the four the decrease that it needs. */
-static inline int KERNEL(rosenbrock_trial_terms)(
-    ptrdiff_t count, const double *x, const double *d, const double *steps, double origin_f,
-    const double *needed, double *running, double *sums
-) {
-    enum { BETWEEN_LOOKS = 32 };
-    const lanes t = lanes_load(steps), before = lanes_load(running);
-    lanes total = lanes_splat(0), next = KERNEL(along)(x[0], d[0], t);
-    for (ptrdiff_t i = 1; i <= count;) {
-        const ptrdiff_t last = count - i < BETWEEN_LOOKS ? count : i + BETWEEN_LOOKS - 1;
-        for (; i <= last; i++) {
-            const lanes here = next;
-            next = KERNEL(along)(x[i], d[i], t);
-            total = lanes_add(total, KERNEL(rosenbrock_term)(here, next));
-        }
-        const lanes decrease = lanes_sub(lanes_splat(origin_f), lanes_add(before, total));
-        if (!lanes_mask_bits(lanes_less_equal(lanes_load(needed), decrease)))
-            return 0;
-    }
-    lanes_store(sums, total);
-    lanes_store(running, lanes_add(before, total));
-    return 1;
+/* Along x + t d, a term's valley is v0 + v1 t - v2 t^2 and its offset is o - d t. The order of the
+ * products is that of the enum in rosenbrock.pyx. */
+static CD_ALWAYS_INLINE void KERNEL(add_products)(lanes x, lanes next_x, lanes d, lanes next_d,
+                                                  lanes *sums) {
+    const lanes v0 = lanes_sub(next_x, lanes_mul(x, x)), v2 = lanes_mul(d, d);
+    const lanes v1 = lanes_sub(next_d, lanes_mul(lanes_add(x, x), d));
+    sums[0] = lanes_add(sums[0], lanes_mul(v0, v1));
+    sums[1] = lanes_add(sums[1], lanes_mul(v0, v2));
+    sums[2] = lanes_add(sums[2], lanes_mul(v1, v1));
+    sums[3] = lanes_add(sums[3], lanes_mul(v1, v2));
+    sums[4] = lanes_add(sums[4], lanes_mul(v2, v2));
+    sums[5] = lanes_add(sums[5], lanes_mul(lanes_sub(lanes_splat(1), x), d));
+    sums[6] = lanes_add(sums[6], v2);
+}
+
+/* The sums over `count` terms from which f along the line, a quartic in t, is made. */
+static inline void KERNEL(rosenbrock_products)(ptrdiff_t count, const double *x, const double *d,
+                                               double *sums) {
+    enum { PRODUCTS = 7 };
+    lanes body[PRODUCTS], tail[PRODUCTS];
+    ptrdiff_t i = 0;
+    for (int k = 0; k < PRODUCTS; k++)
+        body[k] = tail[k] = lanes_splat(0);
+    for (; i + LANES <= count; i += LANES)
+        KERNEL(add_products)(lanes_load(x + i), lanes_load(x + i + 1), lanes_load(d + i),
+                             lanes_load(d + i + 1), body);
+    for (; i < count; i++)
+        KERNEL(add_products)(lanes_splat(x[i]), lanes_splat(x[i + 1]), lanes_splat(d[i]),
+                             lanes_splat(d[i + 1]), tail);
+    for (int k = 0; k < PRODUCTS; k++)
+        sums[k] = lanes_sum(body[k]) + lanes_sum(tail[k]) / LANES;
 }
 
 static CD_ALWAYS_INLINE lanes KERNEL(moved)(const double *x, const double *d, double t,
                                             ptrdiff_t i) {
     return d ? lanes_add(lanes_load(x + i), lanes_mul(lanes_splat(t), lanes_load(d + i)))
              : lanes_load(x + i);
+}
+
+/* The sum of `count` terms at x + t d. Without d, at x. */
+static inline double KERNEL(rosenbrock_terms)(ptrdiff_t count, const double *x, const double *d,
+                                              double t) {
+    lanes body = lanes_splat(0), tail = body;
+    ptrdiff_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        body = lanes_add(body, KERNEL(rosenbrock_term)(KERNEL(moved)(x, d, t, i),
+                                                       KERNEL(moved)(x, d, t, i + 1)));
+    for (; i < count; i++)
+        tail = lanes_add(
+            tail, KERNEL(rosenbrock_term)(lanes_splat(d ? x[i] + t * d[i] : x[i]),
+                                          lanes_splat(d ? x[i + 1] + t * d[i + 1] : x[i + 1])));
+    return lanes_sum(body) + lanes_sum(tail) / LANES;
 }
 
 /* Components first to end - 1 of x + t d and of the gradient there. Without d, of that at x. */
