@@ -105,3 +105,14 @@ def exact_sparse(
             product[i] = total
         square = exact_step(x, g, product, square)
     return x, most
+
+
+@fast
+def read(memory: Array) -> float:
+    """In four streams, which keep more of the memory system busy than one does."""
+    size = memory.size // 4
+    a, b, c, d = memory[:size], memory[size:], memory[2 * size :], memory[3 * size :]
+    total = 0.0
+    for i in range(size):
+        total += (a[i] + b[i]) + (c[i] + d[i])
+    return total

@@ -112,7 +112,9 @@ def sparse(shape: Callable[[int], Any], n: int, most: int) -> Comparison:
 
     def read() -> None:
         for _ in range(most):
-            memory.max()
+            loops().read(memory)
+
+    read()
 
     return replace(case, floor_name="reading the entries and 8 vectors", floor=read)
 

@@ -18,7 +18,7 @@ def count_helpers(solve):
 
 
 @pytest.mark.parametrize("method", ["weiszfeld", "L-BFGS-B", "Newton-CG"])
-@pytest.mark.parametrize("shape", [(400_001, 2), (90_001, 10), (1301, 1001)])
+@pytest.mark.parametrize("shape", [(400_001, 2), (180_001, 10), (2601, 1001)])
 def test_minimize_gives_the_same_bits_on_any_number_of_threads(shape, method):
     rng = np.random.default_rng(0)
     f = cd.FermatWeber(rng.exponential(size=shape), rng.uniform(size=shape[0]))
