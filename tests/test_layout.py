@@ -9,7 +9,17 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 CORE = ROOT / "src" / "_cdescent"
-LAYERS = ["common", "linalg", "objectives", "tape", "minimize", "least_squares", "median", "batch"]
+LAYERS = [
+    "common",
+    "linalg",
+    "objectives",
+    "tape",
+    "minimize",
+    "least_squares",
+    "fitting",
+    "median",
+    "batch",
+]
 SOURCES = sorted(path for path in CORE.rglob("*") if path.suffix in (".pyx", ".pxd", ".py"))
 IMPORT = re.compile(r"^ *from (_?cdescent[\w.]*) c?import (\([^)]*\)|.*)", re.MULTILINE)
 # The only files through which step rules and directions reach the loop.

@@ -12,13 +12,15 @@ import numpy as np
 from _cdescent.batch.fits import FitJob, Fitter
 from _cdescent.batch.job import Job
 from _cdescent.common.monitor import Monitor
+from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
 from _cdescent.tape.tape import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
 from cdescent._common.validate import Array
-from cdescent._fitting.curves import _model
+from cdescent._fitting.model import REFUSALS, core_model, on_fewer_samples
+from cdescent._fitting.predictors import is_by_rows, show_predictors
 from cdescent._fitting.settings import Settings, read_loss
 from cdescent._jit import TraceError
 
@@ -36,6 +38,9 @@ class FitTask:
     `xdata` is used only if it is no operand. `start` is a point to trace the model at.
     """
 
+    # A lazy batch that was stored without one never searched.
+    search: bool | None = False
+
     def __init__(
         self,
         f: Callable[..., Any],
@@ -48,11 +53,12 @@ class FitTask:
         options: Mapping[str, Any],
         omit: bool,
         absolute_sigma: bool,
+        search: bool | None,
     ) -> None:
         self.fields: dict[str, Shape] = {"x": start.shape, "stderr": start.shape, "cost": ()}
         self.f, self.jac, self.xdata, self.start = f, jac, xdata, start.copy()
         self.given, self.in_python = given, in_python
-        self.omit, self.absolute_sigma = omit, absolute_sigma
+        self.omit, self.absolute_sigma, self.search = omit, absolute_sigma, search
         # The core's losses cannot be pickled, so each job makes its own.
         self.loss = options.get("loss", "linear"), options.get("f_scale", 1.0)
         self.settings = copy.copy(settings)
@@ -74,10 +80,10 @@ class FitTask:
             if x is not None and flat is not None:
                 xdata = flat.reshape((*x.core[:-1], count) if self.omit else x.core)
             try:
-                model = _model(self.f, self.jac, xdata, np.empty(count), self.start)
+                model = core_model(self.f, self.jac, xdata, np.empty(count), self.start)
             except TraceError:
                 # On this xdata only. Called directly, the function works, or raises its own error.
-                model = _model(self.given, self.jac, xdata, np.empty(count), self.start)
+                model = core_model(self.given, self.jac, xdata, np.empty(count), self.start)
             if isinstance(model, TapeResiduals) and not (
                 x_varies and model.workspace.input_size(0) < 0
             ):
@@ -93,7 +99,19 @@ class FitTask:
             settings = copy.copy(self.settings)
             settings.loss = read_loss(*self.loss)
             workspace = model.workspace if reusable and x_varies else None
-            return Fitter(settings.solver(Misfit(model), monitor), workspace, reusable)
+            misfit, reduce = Misfit(model), None
+            if x is None or flat is None:
+                show_predictors(misfit, self.xdata)
+            else:
+                core = (*x.core[:-1], count) if self.omit else x.core
+                misfit.place(flat, is_by_rows(core, count))
+                reduce = functools.partial(
+                    on_fewer_samples, self.f, self.jac, core, count, self.start
+                )
+            if self.search is not False:
+                misfit.forgiven = REFUSALS
+            review = Review(self.search, settings.budget, settings.planned, monitor, reduce)
+            return Fitter(settings.solver(misfit, monitor), review, workspace, reusable)
 
         def job() -> Job:
             monitor = Monitor(n)

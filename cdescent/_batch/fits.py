@@ -1,9 +1,12 @@
 """`curve_fit_many`."""
 
+import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, Literal
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from cdescent._batch.callbacks import traced_or_plain, warn_of_python
 from cdescent._batch.dispatch import run
@@ -11,17 +14,22 @@ from cdescent._batch.fit_task import FitTask
 from cdescent._batch.operands import (
     Operand,
     example_start,
+    is_lazy,
     omits_missing,
     operand,
     problem_shape,
     vectors,
 )
-from cdescent._batch.results import FitBatch
+from cdescent._batch.results import NAMES, FitBatch
+from cdescent._common.units import in_unit_of
 from cdescent._common.validate import Array, count, finite_vector, real_array, require_finite
 from cdescent._fitting.curves import SETTINGS
-from cdescent._fitting.data import default_start, parameter_names, read_sigma
+from cdescent._fitting.data import default_start, parameter_names, read_sigma, search_policy
+from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.running import WORDING
-from cdescent._fitting.settings import NO_BOUNDS, Settings, read_bounds, start_within
+from cdescent._fitting.settings import NO_BOUNDS, Settings, bound_sides, read_bounds, start_within
+
+POOR = [k for k, name in enumerate(NAMES) if name in ("poor-fit", "structured-residuals")]
 
 
 def curve_fit_many(
@@ -38,6 +46,7 @@ def curve_fit_many(
     xdata_ndim: int = 1,
     workers: int | None = None,
     progress: bool = False,
+    search: bool | None = None,
     **options: Any,
 ) -> FitBatch:
     """Fit one model to each of many data sets, such as the pixels of an image stack.
@@ -73,6 +82,8 @@ def curve_fit_many(
         The most threads; by default one for each usable CPU, or one for each Dask chunk.
     progress : bool, optional
         Show a bar if the call takes more than half a second.
+    search : bool, optional
+        As in `curve_fit`, for each problem. A search costs some hundreds of fits.
     **options
         ``ftol``, ``xtol``, ``gtol``, ``max_nfev``, ``loss``, ``f_scale``, ``x_scale`` and
         ``diff_step``, as in `least_squares`, and shared.
@@ -89,6 +100,9 @@ def curve_fit_many(
     -----
     RuntimeWarning
         Once, if the problems must run through Python callbacks. It says why.
+    scipy.optimize.OptimizeWarning
+        Once, if some fits are poor. Their `reason` is "poor-fit" or "structured-residuals". A lazy
+        batch has only the reasons.
 
     Examples
     --------
@@ -112,6 +126,9 @@ def curve_fit_many(
     x = operands.get("xdata")
     hint = "; if xdata has several predictors, give xdata_ndim=2" if x and x.leading else ""
     problem_shape(operands, hint)
+    policy = search_policy(search, p0 is not None)
+    if x is None:
+        xdata = without_wrapping(xdata, f, start)
     jac = "2-point" if jac is None else jac
     settings = Settings(start.size, "trf", None, jac, **options)
     m = operands["ydata"].core[0]
@@ -135,9 +152,39 @@ def curve_fit_many(
         warn_of_python("f", why)
     other = xdata if x is None else None
     task = FitTask(
-        model, f, bool(why), jac, other, start, settings, options, omit, bool(absolute_sigma)
+        model,
+        f,
+        bool(why),
+        jac,
+        other,
+        start,
+        settings,
+        options,
+        omit,
+        bool(absolute_sigma),
+        policy,
     )
-    return FitBatch._of(run(task, operands, workers, progress), wording=WORDING)
+    with np.errstate(all="ignore") if why and policy is not False else nullcontext():
+        arrays = run(task, operands, workers, progress)
+    if not is_lazy(arrays["codes"]):
+        _warn_of_poor_fits(arrays["codes"], policy is not False)
+    return FitBatch._of(arrays, wording=WORDING)
+
+
+def _warn_of_poor_fits(codes: Any, has_searched: bool) -> None:
+    counts = np.bincount(codes.ravel(), minlength=len(NAMES))
+    if poor := sum(counts[k] for k in POOR):
+        advice = (
+            "A search found no better starts"
+            if has_searched
+            else "search=True looks for better starts"
+        )
+        warnings.warn(
+            f"{poor} of {codes.size} fits are poor: their reason is 'poor-fit' or "
+            f"'structured-residuals', and message(index) says why. {advice}.",
+            OptimizeWarning,
+            stacklevel=3,
+        )
 
 
 def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> dict[str, Operand]:
@@ -155,6 +202,7 @@ def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> di
     if omit and (x is None or x.core[-1:] != (m,)):
         raise ValueError(f"nan_policy='omit' needs numeric xdata whose last axis has length {m}")
     if sigma is not None:
+        sigma = in_unit_of(sigma, "sigma", ydata, "ydata")
         spread = operands["sigma"] = vectors(sigma, "sigma", m, "samples")
         if spread.is_shared:
             shared = real_array(spread.array, "sigma")
@@ -169,10 +217,7 @@ def _parameters(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[dict[str, 
     n = len(parameter_names(f)) if p0 is None else operands["p0"].core[0]
     if n == 0:
         raise ValueError("Unable to determine number of fit parameters: give p0.")
-    try:
-        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    except (TypeError, ValueError):
-        raise ValueError("`bounds` must contain 2 elements: lower and upper.") from None
+    lower, upper = bound_sides(bounds, p0)
     lower = operands["bounds[0]"] = vectors(lower, "bounds[0]", n, "parameters")
     upper = operands["bounds[1]"] = vectors(upper, "bounds[1]", n, "parameters")
     shared = lower.is_shared and upper.is_shared

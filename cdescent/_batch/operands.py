@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cdescent.batch.source import Source
-from cdescent._common.validate import Array, real_array
+from cdescent._common.validate import Array, bare, real_array
 
 Shape = tuple[int, ...]
 
@@ -83,10 +83,8 @@ def as_array(value: Any, name: str, numeric: bool = True) -> Any:
         array = dask.array.asarray(value)
         if any(map(math.isnan, array.shape)):
             raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() first")
-    elif np.ma.isMaskedArray(value) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them, as by {name}.filled(np.nan)")
     elif hasattr(value, "__array__") or not numeric:
-        array = np.asarray(value)
+        array = np.asarray(bare(value, name))
         if numeric and array.dtype.kind == "O":
             return real_array(array, name)
     else:

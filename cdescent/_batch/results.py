@@ -25,7 +25,7 @@ class Batch:
         The answers, along the last axis. NaN where the data were bad.
     success : ndarray of bool
     status : ndarray of int
-        0 on success, 6 for bad data, and otherwise as in `minimize`.
+        0 on success, 6 for bad data, 7 for a poor fit, and otherwise as in `minimize`.
     reason : ndarray of str
         Why each solve stopped, as a short name.
     nit : ndarray of int

@@ -8,14 +8,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cdescent.common.limits import UNLIMITED
+from cdescent._common.units import in_unit, unit_of
 
 Array = NDArray[np.float64]
+PLAIN_NUMBERS = frozenset([float, int, np.float64])
+# NumPy's limit. It ends the descent into a list that holds itself.
+MOST_DIMENSIONS = 64
+
+
+def bare(value: Any, name: str) -> Any:
+    """Every array argument passes here first, so that conversion drops no mask and mixes no units.
+
+    The numbers are in the unit of the first item.
+    """
+    if type(value) is np.ndarray or (
+        isinstance(value, list | tuple) and PLAIN_NUMBERS.issuperset(map(type, value))
+    ):
+        return value
+    if _has_mask(value):
+        raise ValueError(f"{name} has masked entries; remove them, or fill them as by .filled()")
+    unit = unit_of(value)
+    return value if unit is None else in_unit(value, unit, name)
+
+
+def _has_mask(value: Any, depth: int = 0) -> bool:
+    if isinstance(value, list | tuple):
+        if depth > MOST_DIMENSIONS or PLAIN_NUMBERS.issuperset(map(type, value)):
+            return False
+        return any(_has_mask(item, depth + 1) for item in value)
+    # astropy has masked arrays of its own.
+    return isinstance(value, np.ndarray) and bool(np.any(getattr(value, "mask", False)))
 
 
 def real_array(value: Any, name: str) -> Array:
     """`value` as aligned, C-ordered float64. It may share memory with `value`."""
-    if type(value) is not np.ndarray and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
+    if type(value) is not np.ndarray:
+        value = bare(value, name)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O":

@@ -1,24 +1,30 @@
 """`curve_fit`."""
 
 import math
-import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
 
-from _cdescent.common.monitor import Monitor
-from _cdescent.least_squares.solver import Solver
+from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit, is_finite
-from _cdescent.objectives.python_residuals import PythonModel, SparseJacobian
-from _cdescent.objectives.residuals import Residuals
-from cdescent._common.compiled import Compiled
-from cdescent._common.complex_step import complex_step
+from _cdescent.objectives.python_residuals import SparseJacobian
+from cdescent._common.stops import FOUND_BY_SEARCH
 from cdescent._common.validate import Array, finite_vector, positive, real_array, tolerance
-from cdescent._fitting.data import default_start, parameter_names, read_data, read_sigma
+from cdescent._fitting.data import (
+    default_start,
+    parameter_names,
+    read_data,
+    read_sigma,
+    search_policy,
+)
+from cdescent._fitting.handover import SciPyOutcome, run_in_scipy
+from cdescent._fitting.model import core_model, on_fewer_samples
+from cdescent._fitting.predictors import show_predictors, without_wrapping
+from cdescent._fitting.reviewing import covariance_or_warning, failure_advice, fit_and_review
 from cdescent._fitting.running import run
 from cdescent._fitting.settings import (
     EPSILON,
@@ -28,7 +34,7 @@ from cdescent._fitting.settings import (
     read_bounds,
     start_within,
 )
-from cdescent._fitting.squares import least_squares, needs_scipy
+from cdescent._fitting.squares import needs_scipy
 
 SETTINGS = frozenset(
     ["ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev"]
@@ -53,6 +59,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    search: bool | None = None,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit ``ydata = f(xdata, *params)`` by least squares.
@@ -65,12 +72,12 @@ def curve_fit(
         The model, ``f(xdata, a, b, ...)``. It may be wrapped in `jit`.
     xdata : array_like or object
         The predictors, usually of shape (m,) or (k, m). A list, tuple or array becomes float64;
-        anything else reaches `f` as it is.
+        anything else reaches `f` as it is, but with floats for the integers of a table.
     ydata : array_like
         The m observations.
     p0 : array_like, optional
         The start. By default there is one parameter for each further argument of `f`, and it
-        starts at 1, or inside its bounds.
+        starts at 1, or inside its bounds; if that fit is poor, a search finds a better start.
     sigma : scalar or array_like, optional
         The standard deviations of `ydata`, or their m by m covariance matrix.
     absolute_sigma : bool
@@ -88,6 +95,9 @@ def curve_fit(
         Also return `infodict`, `mesg` and `ier`.
     nan_policy : {None, "raise", "omit"}
         "omit" leaves out the samples that have a NaN in `xdata` or `ydata`.
+    search : bool, optional
+        True always searches for a start, even beside `p0`, and False never does. By default the
+        search runs if there is no `p0` and the first fit is poor.
     **kwargs
         Options of `least_squares`, such as ``loss``, ``xtol`` and ``callback``, and those of
         `scipy.optimize.leastsq`. With "lm", ``maxfev`` counts the evaluations for differences too.
@@ -117,7 +127,7 @@ def curve_fit(
     Warns
     -----
     scipy.optimize.OptimizeWarning
-        If the data do not determine some parameters, which it names.
+        If the data do not determine some parameters, which it names, or if the fit is poor.
 
     Examples
     --------
@@ -139,9 +149,12 @@ def curve_fit(
         n = start.size
         if n == 0 or not is_finite(start):
             finite_vector(start, "p0")
-        box = read_bounds(bounds, n)
+        box = read_bounds(bounds, n, p0)
         start = start_within(start, box, "p0")
     x, y, deviations = read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    if type(x) is not np.ndarray:
+        x = without_wrapping(x, f, start)
+    policy = search_policy(search, p0 is not None)
     if method is not None:
         method = method_name(method)
     else:
@@ -166,34 +179,37 @@ def curve_fit(
         raise TypeError(
             f"The number of func parameters={n} must not exceed the number of data points={y.size}"
         )
-    misfit = Misfit(_model(f, jac, x, y, start), y.ravel(), *read_sigma(deviations, y))
-
+    misfit = Misfit(core_model(f, jac, x, y, start), y.ravel(), *read_sigma(deviations, y))
+    show_predictors(misfit, x)
+    reduce = None
+    if policy is not False and type(x) is np.ndarray:
+        reduce = partial(on_fewer_samples, f, jac, x.shape, y.size, start)
+    review = Review(policy, settings.budget, settings.planned, None, reduce)
+    solve: Any = partial(run, **watching) if watching else run
     if in_scipy:
-        derivative = misfit.jacobian_at if misfit.has_jacobian else jac
-        result = least_squares(misfit.values_at, start, derivative, bounds, method, **kwargs)
-        if not result.success:
-            raise RuntimeError("Optimal parameters not found: " + result.message)
-        solver = settings.solver(misfit, Monitor(n))
-        solver.examine(result.x)
-        pcov = _covariance(solver, f, absolute_sigma)
-        info = {"nfev": result.nfev, "fvec": result.fun, "engine": "scipy"}
-        return (result.x, pcov, info, result.message, result.status)[: 5 if full_output else 2]
-
+        solve = partial(run_in_scipy, jac=jac, options=kwargs)
     try:
-        outcome = run(misfit, start, settings, **watching)
+        outcome = fit_and_review(solve, misfit, start, settings, review)
     except SparseJacobian:
         raise ValueError("curve_fit needs a dense jac; least_squares takes sparse ones") from None
+
     status = outcome.status
     if status <= 0:
+        message = outcome.message + failure_advice(review, outcome.reason)
         if outcome.reason == "start-not-finite" and method != "lm":
-            raise ValueError(outcome.message)
-        raise RuntimeError("Optimal parameters not found: " + outcome.message)
-    pcov = _covariance(outcome.solver, f, absolute_sigma)
+            raise ValueError(message)
+        raise RuntimeError("Optimal parameters not found: " + message)
+    pcov = covariance_or_warning(outcome.solver, review, f, absolute_sigma)
     if not full_output:
         return outcome.x, pcov
+    message = outcome.message + (FOUND_BY_SEARCH if review.has_found else "")
+    if isinstance(outcome, SciPyOutcome):
+        nfev = outcome.result.nfev + review.spent
+        info = {"nfev": nfev, "fvec": outcome.result.fun, "engine": "scipy"}
+        return outcome.x, pcov, info, message, status
     trials, samples, _ = outcome.solver.counts()
     info = {
-        "nfev": trials,
+        "nfev": trials + review.spent,
         "fvec": outcome.solver.residuals(),
         "nit": outcome.nit,
         "reason": outcome.reason,
@@ -205,7 +221,7 @@ def curve_fit(
         info["nfev"] += samples
         info.update(_minpack_factors(outcome.solver.details()[1], info["fvec"]))
         status = MINPACK_STATUS[status]
-    return outcome.x, pcov, info, outcome.message, status
+    return outcome.x, pcov, info, message, status
 
 
 def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any) -> Any:
@@ -226,40 +242,6 @@ def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any) -> Any:
     if by_columns and callable(jac):
         return lambda *arguments: np.transpose(jac(*arguments))
     return jac
-
-
-def _model(f: Callable[..., Any], jac: Any, x: Any, y: Array, p0: Array) -> Residuals:
-    compiled = f._model(x, p0) if isinstance(f, Compiled) else None
-    if callable(jac):
-        return PythonModel(f, jac, x, p0.size, y.shape, compiled)
-    if compiled is not None and compiled.m == y.size:
-        return compiled
-    if jac != "cs":
-        return PythonModel(f, None, x, p0.size, y.shape)
-
-    def derivative(x: Any, *p: float) -> Array:
-        return complex_step(lambda point: np.broadcast_to(f(x, *point), y.shape), np.array(p))
-
-    return PythonModel(f, derivative, x, p0.size, y.shape)
-
-
-def _covariance(solver: Solver, f: Callable[..., Any], absolute_sigma: bool) -> Array:
-    pcov, freedom, finite = solver.covariance_matrix(absolute_sigma)
-    if not finite:
-        names = parameter_names(f)
-        names += [f"p[{j}]" for j in range(len(names), len(pcov))]
-        lost = ", ".join(names[j] for j in np.flatnonzero(~np.isfinite(pcov.diagonal())))
-        cause = (
-            f"no degrees of freedom are left to estimate the errors of {lost}"
-            if freedom <= 0 and not absolute_sigma
-            else f"the data do not determine {lost}"
-        )
-        warnings.warn(
-            f"Covariance of the parameters could not be estimated: {cause}.",
-            OptimizeWarning,
-            stacklevel=3,
-        )
-    return pcov
 
 
 def _minpack_factors(jacobian: Array, residuals: Array) -> dict[str, Any]:

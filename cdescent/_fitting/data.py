@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.objectives.misfit import is_finite
+from cdescent._common.units import in_unit_of
 from cdescent._common.validate import Array, real_array, require_finite
 from cdescent._fitting.settings import Box
 
@@ -26,6 +27,15 @@ def parameter_names(f: Callable[..., Any]) -> list[str]:
     except (TypeError, ValueError):
         return []
     return [parameter.name for parameter in parameters if parameter.kind in POSITIONAL][1:]
+
+
+def search_policy(search: Any, has_start: bool) -> bool | None:
+    """True or False for always or never, and None for only after a poor fit."""
+    if search is None:
+        return False if has_start else None
+    if not isinstance(search, bool | np.bool_):
+        raise TypeError(f"search must be True, False or None, not {search!r}")
+    return bool(search)
 
 
 def default_start(n: int, box: Box) -> Array:
@@ -48,7 +58,8 @@ def read_data(
     numeric = isinstance(xdata, SEQUENCES)
     x = real_array(xdata, "xdata") if numeric else xdata
     if sigma is not None:
-        sigma = real_array(sigma, "sigma")
+        is_matrix = y.ndim < 2 == getattr(sigma, "ndim", 0)
+        sigma = real_array(in_unit_of(sigma, "sigma", ydata, "ydata", 1 + is_matrix), "sigma")
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
     if nan_policy is None if check_finite is None else check_finite:

@@ -79,7 +79,10 @@ def run(
     step: Any = None,
     history: Any = False,
     progress: bool = False,
+    budget: int = 0,
 ) -> Outcome:
+    """A `budget` replaces that of the settings."""
+    budget = budget or settings.budget
     if verbose not in (0, 1, 2):
         raise ValueError("`verbose` must be in [0, 1, 2].")
     trust_region = settings.method != "gauss-newton"
@@ -87,6 +90,7 @@ def run(
         raise ValueError(f"step is for method='gauss-newton'; {settings.method!r} takes none")
     if trust_region and callback is None and not verbose and history is False and not progress:
         solver = settings.solver(residuals, Monitor(x0.size))
+        solver.budget = budget
         stop, x = solver.run(x0)
         return Outcome(solver, stop, x, solver.nit)
 
@@ -96,7 +100,7 @@ def run(
     notify = notifier(callback)
     watch = Watch(
         x0.size,
-        settings.budget,
+        budget,
         False,
         history,
         None if callback is None else report,
@@ -105,11 +109,12 @@ def run(
     )
     with watch as monitor:
         solver = settings.solver(residuals, monitor)
+        solver.budget = budget
         if trust_region:
             stop, x = solver.run(x0)
             nit = solver.nit
         else:
-            stop, x, nit = descend(solver, x0, step, settings.budget, monitor)
+            stop, x, nit = descend(solver, x0, step, budget, monitor)
     outcome = Outcome(solver, stop, x, nit, watch.history())
     if verbose:
         cost, _, _, optimality, *_ = solver.details()

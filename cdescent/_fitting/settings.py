@@ -10,6 +10,7 @@ from _cdescent.common.monitor import Monitor
 from _cdescent.least_squares.loss import NAMES, Loss, NamedLoss, PythonLoss
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.residuals import Residuals
+from cdescent._common.units import in_unit, unit_of
 from cdescent._common.validate import Array, count, positive, real_array, real_number
 
 NO_BOUNDS = (-np.inf, np.inf)
@@ -39,13 +40,20 @@ def per_parameter(value: Any, name: str, n: int) -> Array:
     return array.repeat(n)
 
 
-def read_bounds(bounds: Any, n: int) -> Box:
-    if bounds is NO_BOUNDS:
-        return None
+def bound_sides(bounds: Any, start: Any) -> tuple[Any, Any]:
+    """(lower, upper), in the unit of the start if that has one."""
     try:
         lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     except (TypeError, ValueError):
         raise ValueError("`bounds` must contain 2 elements: lower and upper.") from None
+    unit = unit_of([start, lower, upper])
+    return in_unit(lower, unit, "bounds"), in_unit(upper, unit, "bounds")
+
+
+def read_bounds(bounds: Any, n: int, start: Any = None) -> Box:
+    if bounds is NO_BOUNDS:
+        return None
+    lower, upper = bound_sides(bounds, start)
     lower, upper = per_parameter(lower, "bounds", n), per_parameter(upper, "bounds", n)
     bounded = False
     for j, (low, high) in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):

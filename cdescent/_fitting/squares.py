@@ -133,7 +133,7 @@ def least_squares(
         except TypeError as error:
             raise ValueError(str(error)) from None  # SciPy's type for a complex start
         n = start.size
-        box = read_bounds(bounds, n)
+        box = read_bounds(bounds, n, x0)
         start = start_within(start, box, "x0")
         settings = Settings(
             n, method, box, jac, ftol, xtol, gtol, x_scale, loss, f_scale, diff_step, max_nfev
@@ -224,6 +224,8 @@ def _result(outcome: Outcome, counts_jacobians: bool) -> OptimizeResult:
             f" The Jacobian has rank {outcome.x.size - undetermined} of {outcome.x.size} here, so "
             "other values of x may do as well."
         )
+    if status > 0 and (runaways := outcome.solver.runaways()):
+        message += f" The cost still falls as x[{runaways[0]}] runs off towards infinity."
     trials, _, jacobians = outcome.solver.counts()
     result = OptimizeResult(
         x=outcome.x,

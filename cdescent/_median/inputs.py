@@ -5,13 +5,13 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from cdescent._common.validate import Array, real_array, require_finite, vector
+from cdescent._common.validate import Array, bare, real_array, require_finite, vector
 
 
 def point_array(points: Any) -> NDArray[Any]:
     """One point a row, C-ordered. float32 stays float32, and nothing is copied needlessly."""
-    if not isinstance(points, list | tuple | np.ma.MaskedArray) and hasattr(points, "__array__"):
-        points = np.asarray(points)
+    if hasattr(points, "__array__"):
+        points = np.asarray(bare(points, "points"))
     if type(points) is np.ndarray and points.dtype == np.float32:
         array = np.require(points, requirements=["C", "A"])
     else:

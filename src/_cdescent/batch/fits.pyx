@@ -11,8 +11,11 @@ from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
 from _cdescent.common.arrays cimport copy_to_array, new_array
 from _cdescent.common.stop cimport (
-    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, TOO_FEW, is_success,
+    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, SEARCHED, START_NOT_FINITE, TOO_FEW,
+    WRONG_GRADIENT, Stop, is_success,
 )
+from _cdescent.fitting.review cimport Review
+from _cdescent.least_squares.covariance cimport covariance
 from _cdescent.least_squares.solver cimport Solver
 from _cdescent.linalg.simd.vectors cimport all_finite
 from _cdescent.objectives.misfit cimport Misfit
@@ -38,12 +41,15 @@ cdef class Fitter:
     """A solver of a Misfit. If there is a `workspace`, other xdata can be bound to it."""
 
     cdef Solver solver
+    cdef Review review
     cdef Misfit misfit
     cdef Workspace workspace
     cdef bint reusable
     cdef const char* x_address
 
-    def __init__(self, Solver solver not None, Workspace workspace, bint reusable):
+    def __init__(self, Solver solver not None, Review review not None, Workspace workspace,
+                 bint reusable):
+        self.review = review
         self.solver, self.workspace, self.reusable = solver, workspace, reusable
         self.misfit = solver.problem.residuals
 
@@ -56,13 +62,33 @@ cdef class Fitter:
         for j in range(n):
             self.solver.problem.lower[j], self.solver.problem.upper[j] = job.low[j], job.high[j]
         self.misfit.aim(samples.y, samples.weights)
+        if samples.x != NULL:
+            self.misfit.x.values = samples.x
+        self.solver.budget = self.review.first_budget(n, False)
         self.solver.solve(&job.start[0])
-        job.record(problem, self.solver.problem.x, self.solver.problem.cost(),
-                   self.solver.nit, &self.solver.stop)
+        if self.review.finds_start(self.solver, self.solver.stop.reason):
+            self.solver.budget = self.review.budget_left()
+            self.solver.solve(&self.review.start[0])
+            self.review.conclude(self.solver, self.solver.stop.reason)
+        if self.misfit.first_error is not None:
+            self.settle_error()
+        cdef Stop stop = self.solver.stop
+        self.review.complains(&stop)
+        if self.review.has_found and stop.reason != WRONG_GRADIENT:
+            stop.index = SEARCHED
+        job.record(problem, self.solver.problem.x, self.solver.problem.cost(), self.solver.nit,
+                   &stop)
         if is_success(self.solver.stop.reason):
-            self.solver.covariance(job.absolute_sigma, &job.covariance[0])
+            covariance(self.solver, job.absolute_sigma, &job.covariance[0])
             for j in range(n):
                 job.errors[problem, j] = sqrt(job.covariance[j * n + j])
+        return 0
+
+    cdef int settle_error(self) except -1 with gil:
+        """A model that raised wherever it was tried has a fault of its own."""
+        error, self.misfit.first_error = self.misfit.first_error, None
+        if self.solver.stop.reason == START_NOT_FINITE and self.misfit.forgiven is not None:
+            raise error
         return 0
 
 

@@ -7,3 +7,4 @@ class Description(NamedTuple):
 
 REASONS: dict[int, Description]
 FAULTS: dict[int, str]
+SEARCHED_INDEX: int

@@ -8,6 +8,7 @@ from _cdescent.common.stop cimport (
     DIVERGED, EVALUATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED, SMALL_DECREASE, STALLED,
     Reason, Stop, is_success, stop_tuple, stop_with,
 )
+from _cdescent.least_squares.convergence cimport test_convergence
 from _cdescent.least_squares.solver cimport Solver
 from _cdescent.least_squares.termination cimport check_jacobian, confirm, least_gain
 from _cdescent.minimize.directions.direction cimport Direction, Proposal, find_slope
@@ -84,7 +85,7 @@ cdef class SumOfSquares(Objective):
 
 
 cdef Reason decide_stop(Solver fit) except -1:
-    if fit.stop.reason == RUNNING and not fit.test_convergence():
+    if fit.stop.reason == RUNNING and not test_convergence(fit):
         if fit.subspace.cosine ** 2 > least_gain(fit) and fit.jacobian.measure_noise():
             if not fit.linearize(False):
                 return stop_with(&fit.stop, NOT_FINITE, fit.problem.residual_norm, 0)
@@ -114,7 +115,7 @@ cdef class GaussNewton(Direction):
     cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil:
         cdef Py_ssize_t j
         self.objective.go_to(proposal.origin.x)
-        if self.fit.test_convergence():
+        if test_convergence(self.fit):
             return self.fit.stop.reason
         self.fit.last_change = self.fit.change
         self.fit.subspace.solve(INFINITY)

@@ -19,6 +19,9 @@ cdef double NEAR_ZERO = 1e-3
 cdef double SLACK = 300
 # More than this share of the values is a jump in the function, not noise.
 cdef double ROUGHEST = 1e-3
+# A difference that keeps half of its size at this share of the step spans a jump at x itself, if it
+# is this share of the values: far more than the noise of float32.
+cdef double JUMP_STEPS = 0.01, JUMP_SHARE = 1e-4
 
 
 @cython.final
@@ -179,7 +182,8 @@ cdef class Jacobian(Stencil):
         cdef double shortest = 16 * DBL_EPSILON * size
         cdef Sample last = best[0]
         cdef double silent_step = 0
-        cdef bint too_long
+        cdef Sample first_try = best[0]
+        cdef bint too_long, is_jump = False
         if self.relative_steps[j] and size:
             return 0
         for _ in range(10):
@@ -205,6 +209,8 @@ cdef class Jacobian(Stencil):
             previous = last.step
             self.sample(j, h, &last)
             error = self.error_of(&last)
+            is_jump |= last.step < JUMP_STEPS * first_try.step and (
+                INFINITY > last.first > first_try.first / 2 > JUMP_SHARE * self.magnitude)
             # Where noise swamps both steps, chance must not favour the shorter.
             if (error < least_error * (0.01 if least_error > 0.01 and h < best.step else 1)
                     or not isfinite(best.first)):
@@ -220,8 +226,9 @@ cdef class Jacobian(Stencil):
                 best[0], least_error = last, self.error_of(&last)
                 scale(self.m, 1 / last.step, self.near, column)
             h *= 30
-        if least_error > 0.5 and 10 * self.noise < best.first * silent_step / best.step < INFINITY:
-            # Level where this slope would have shown, and abrupt further out: a jump, not a slope.
+        # Level where this slope would have shown, and abrupt further out: a jump beside x.
+        is_jump |= 10 * self.noise < best.first * silent_step / best.step < INFINITY
+        if least_error > 0.5 and is_jump:
             best.first, least_error = 0, INFINITY
             memset(column, 0, self.m * sizeof(double))
         if least_error == INFINITY or 0.1 * unit * size < best.step < 10 * unit * size:

@@ -4,6 +4,10 @@ from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem
 
 
+cdef enum:
+    UNWEIGHTED = -1
+
+
 @cython.final
 cdef class LinearModel:
     cdef Problem problem
@@ -26,7 +30,8 @@ cdef class LinearModel:
     # The noise of the residuals, as a share of their size.
     cdef double noise_share
 
-    # The least curvature of a robust loss is a share of that of reweighted squares.
+    # The least curvature of a robust loss is a share of that of reweighted squares. With
+    # UNWEIGHTED, the rows of the Jacobian stay as they are.
     cdef int build(self, double least_curvature) except -1 nogil
     cdef int weigh(self, double least_curvature) except -1 nogil
     cdef void load_rows(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil

@@ -80,7 +80,7 @@ cdef class LinearModel:
         self.noise_share *= min(sqrt(pull), 1)
         for i in range(self.problem.m):
             least = least_curvature * slope[i] if least_curvature else DBL_EPSILON
-            rows[i] = sqrt(max(rows[i], least, 1e-300))
+            rows[i] = 1 if least_curvature == UNWEIGHTED else sqrt(max(rows[i], least, 1e-300))
             slope[i] /= rows[i]
         return 0
 

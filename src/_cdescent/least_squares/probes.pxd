@@ -1,4 +1,5 @@
 from _cdescent.least_squares.linear_model cimport LinearModel
+from _cdescent.least_squares.subspace cimport Subspace
 
 
 cdef enum Finding:
@@ -19,3 +20,5 @@ cdef enum Finding:
 cdef Finding probe_slope(LinearModel model, Py_ssize_t j, double least_gain) except FAILED nogil
 # Tries other magnitudes for the parameters that have next to no effect: BETTER, SMOOTH or FLAT.
 cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED nogil
+# Tries the directions that the Jacobian does not see, which may leave a saddle: BETTER or SMOOTH.
+cdef Finding probe_null_space(Subspace subspace, double least_gain) except FAILED nogil

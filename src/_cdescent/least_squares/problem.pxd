@@ -47,5 +47,9 @@ cdef class Problem:
     cdef double cost(self) noexcept nogil
     cdef double trial_gain(self) noexcept nogil
     cdef void accept(self) noexcept nogil
+    # Undoes accept(), and forgets the sizes that the parameters had there.
+    cdef void retreat(self) noexcept nogil
+    # False for a sample of infinite sigma.
+    cdef bint counts(self, Py_ssize_t i) noexcept nogil
     cdef double data_norm(self) noexcept nogil
     cdef Py_ssize_t observations(self) noexcept nogil

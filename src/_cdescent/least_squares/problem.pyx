@@ -84,6 +84,16 @@ cdef class Problem:
         for j in range(self.n):
             self.reach[j] = max(self.reach[j], fabs(self.x[j]))
 
+    cdef void retreat(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.reach[j] = fabs(self.start[j])
+        self.accept()
+
+    cdef bint counts(self, Py_ssize_t i) noexcept nogil:
+        return not self.has_data or (<Misfit>self.residuals).weights == NULL or (
+            (<Misfit>self.residuals).weights[i] != 0)
+
     cdef double data_norm(self) noexcept nogil:
         """The norm of what was subtracted to make the residuals, or zero if that is unknown."""
         return (<Misfit>self.residuals).data_norm if self.has_data else 0

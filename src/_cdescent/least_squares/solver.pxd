@@ -1,21 +1,18 @@
 cimport cython
 
-from _cdescent.least_squares.search cimport Search
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.least_squares.state cimport State
+from _cdescent.objectives.residuals cimport Residuals
 
 
 @cython.final
-cdef class Solver(Search):
+cdef class Solver(State):
     cdef readonly bint needs_gil
     cdef bint central
 
-    # Neither of these allocates. Bounds may be written to problem.lower and problem.upper before
-    # a solve; x0 must lie within them. search.pxd says where the answer is.
+    # This allocates nothing. Bounds may be written to problem.lower and problem.upper before a
+    # solve; x0 must lie within them. state.pxd says where the answer is.
     cdef int solve(self, const double* x0) except -1 nogil
-    # After solve(): the n by n covariance of the parameters, which is zero for fixed ones and
-    # infinite where the data do not determine it. Returns the degrees of freedom.
-    cdef Py_ssize_t covariance(self, bint absolute_sigma, double* out) except? -1 nogil
-
-    cdef bint iterate(self) except -1 nogil
-    cdef const double* free_gradient(self) noexcept nogil
-    cdef double gradient_norm(self) noexcept nogil
-    cdef int select_all(self) except -1 nogil
+    # Another workspace with the same settings, but for the bounds.
+    cdef Solver twin(self, Residuals residuals, Monitor monitor)
+    cdef void take_bounds(self, Solver other) noexcept nogil

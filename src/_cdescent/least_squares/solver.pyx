@@ -1,29 +1,45 @@
-"""The driver of the trust-region Levenberg-Marquardt method, and what it reports."""
+"""The loop of the trust-region Levenberg-Marquardt method, and what it reports."""
 cimport cython
-from libc.math cimport INFINITY, NAN, isfinite, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.string cimport memcpy, memset
 
 from _cdescent.common.arrays cimport copy_to_array, new_array, require_memory
 from _cdescent.common.monitor cimport Monitor
 from _cdescent.common.stop cimport (
-    CALLBACK, NOT_FINITE, ROUNDING_LIMIT, RUNNING, stop_tuple, stop_with,
+    CALLBACK, EVALUATION_BUDGET, NOT_FINITE, ROUNDING_LIMIT, RUNNING, Reason, stop_tuple, stop_with,
 )
+from _cdescent.least_squares.convergence cimport converges_within, test_convergence
+from _cdescent.least_squares.covariance cimport covariance, runs_away, select_all
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.loss cimport Loss
-from _cdescent.least_squares.problem cimport Problem
-from _cdescent.least_squares.search cimport Search
+from _cdescent.least_squares.problem cimport Problem, clip
+from _cdescent.least_squares.state cimport State, evaluations_left
 from _cdescent.least_squares.subspace cimport Subspace
-from _cdescent.least_squares.termination cimport confirm, diagnose
-from _cdescent.least_squares.trust_region cimport TrustRegion
+from _cdescent.least_squares.termination cimport confirm, recover
+from _cdescent.least_squares.trust_region cimport GOOD_RATIO, TrustRegion
 from _cdescent.linalg.simd.vectors cimport largest_magnitude, norm
 from _cdescent.objectives.residuals cimport Residuals
 
 import numpy as np
 
 
+# A step is accepted if it makes this share of the gain that was predicted (MINPACK's value), and
+# an extrapolated one if it makes the second.
+cdef double SUFFICIENT = 1e-4, EXTRAPOLATED = 0.1
+# Each refusal at least halves the radius, so this many span any range of lengths that matters.
+cdef Py_ssize_t MOST_REFUSALS = 500
+# Forward differences are the likeliest cause of a refusal, and are given up below this gain.
+cdef double LEAST_FORWARD_GAIN = 1e-10
+# A robust loss moves from reweighted squares to its own curvature by this factor with each good
+# step, and keeps the second share of theirs.
+cdef double EASE = 0.2, LEAST_CURVATURE = 1e-3
+# A step of this many times a parameter's size is a leap: a third of what the region usually allows.
+cdef double LEAP = 10
+
+
 @cython.final
-cdef class Solver(Search):
+cdef class Solver(State):
     """A workspace for any number of solves of `residuals`, one at a time.
 
     An infinite `ftol` or `xtol` leaves the decision to the other. `budget` limits the evaluations
@@ -59,90 +75,44 @@ cdef class Solver(Search):
 
     cdef int solve(self, const double* x0) except -1 nogil:
         cdef Py_ssize_t nit
-        cdef bint keep_jacobian
+        cdef bint has_stepped, is_near = False
         if self.begin(x0, self.central):
             return 0
-        self.problem.monitor.start(self.problem.x, self.problem.cost(),
-                                   self.gradient_norm())
-        while self.stop.reason == RUNNING:
-            nit = self.nit
-            keep_jacobian = self.iterate()
-            if self.stop.reason != RUNNING:
+        self.problem.monitor.start(self.problem.x, self.problem.cost(), gradient_norm(self))
+        while True:
+            nit, has_stepped = self.nit, False
+            if test_convergence(self):
+                confirm(self)
+            else:
+                is_near = is_near_the_end(self)
+                has_stepped = take_step(self)
+                if not has_stepped:
+                    recover(self)
+            # Either of confirm and recover may withdraw a stop, and go on from another point.
+            if self.stop.reason:
                 break
-            if not self.linearize(keep_jacobian):
+            if not self.linearize(has_stepped and plan_jacobian(self, is_near)):
                 stop_with(&self.stop, NOT_FINITE, self.problem.residual_norm, 0)
-            elif self.nit > nit and self.nit >= self.problem.monitor.next_visit:
-                if self.problem.monitor.visit(self.nit, self.problem.x,
-                                              self.problem.cost(), self.gradient_norm(),
-                                              self.step_length):
-                    stop_with(&self.stop, CALLBACK, 0, 0)
+                break
+            if has_stepped:
+                undo_leap(self)
+            if self.nit > nit and visit_monitor(self):
+                break
         return self.problem.monitor.finish(self.nit, self.problem.x, self.problem.cost(),
-                                           self.gradient_norm(), self.step_length)
+                                           gradient_norm(self), self.step_length)
 
-    cdef bint iterate(self) except -1 nogil:
-        """One step or one remedy. Returns whether the Jacobian still serves."""
-        cdef bint nearly
-        if self.test_convergence():
-            confirm(self)
-            return False
-        if self.accurate:
-            # Differences would not change over a last, tiny step.
-            nearly = not self.jacobian.supplied and self.converges_within(1)
-        else:
-            nearly = self.converges_within(2) or self.subspace.cosine < self.subspace.cosine_error
-        if self.advance():
-            if self.accurate:
-                return nearly and self.region.plain
-            self.jacobian.central = nearly
-        elif self.stop.reason == RUNNING:
-            diagnose(self)
-        elif self.stop.reason == ROUNDING_LIMIT:
-            confirm(self)
-        return False
+    cdef Solver twin(self, Residuals residuals, Monitor monitor):
+        cdef Solver twin = Solver(residuals, monitor, self.ftol, self.xtol, self.gtol,
+                                  self.budget, self.budget_counts_all, self.central,
+                                  self.problem.loss)
+        twin.region.has_scales = self.region.has_scales
+        memcpy(twin.region.user_scales, self.region.user_scales, self.n * sizeof(double))
+        memcpy(twin.jacobian.relative_steps, self.jacobian.relative_steps, self.n * sizeof(double))
+        return twin
 
-    cdef const double* free_gradient(self) noexcept nogil:
-        """The gradient, without the components that press on a bound."""
-        cdef Py_ssize_t j
-        cdef double* gradient = self.region.correction
-        self.model.gradient(gradient)
-        for j in range(self.n):
-            if self.region.active[j]:
-                gradient[j] = 0
-        return gradient
-
-    cdef double gradient_norm(self) noexcept nogil:
-        return norm(self.n, self.free_gradient()) if self.linearized else NAN
-
-    cdef int select_all(self) except -1 nogil:
-        """Free the parameters that rest on a bound, and give a robust loss its own curvature."""
-        cdef Py_ssize_t j, n = self.n
-        if self.problem.loss is not None:
-            self.model.build(0)
-        if self.problem.loss is not None or self.subspace.k < n or self.region.any_pinned:
-            for j in range(n):
-                self.subspace.held[j] = self.model.units[j] == 0
-                self.subspace.step[j] = 0
-            self.subspace.select()
-        return 0
-
-    cdef Py_ssize_t covariance(self, bint absolute_sigma, double* out) except? -1 nogil:
-        cdef Py_ssize_t i, j, freedom, n = self.n
-        cdef double spread = 1
-        if not self.linearized:
-            for i in range(n * n):
-                out[i] = INFINITY
-            return 0
-        self.select_all()
-        freedom = self.problem.observations() - self.subspace.rank
-        if not absolute_sigma:
-            spread = self.problem.residual_norm / sqrt(freedom) if freedom > 0 else INFINITY
-        self.subspace.covariance(spread, out)
-        for j in range(n):
-            if self.subspace.held[j] and self.problem.lower[j] != self.problem.upper[j]:
-                for i in range(n):
-                    if self.problem.lower[i] != self.problem.upper[i]:
-                        out[i * n + j] = out[j * n + i] = INFINITY
-        return freedom
+    cdef void take_bounds(self, Solver other) noexcept nogil:
+        memcpy(self.problem.lower, other.problem.lower, self.n * sizeof(double))
+        memcpy(self.problem.upper, other.problem.upper, self.n * sizeof(double))
 
     def run(self, const double[::1] x0 not None):
         """Solve. Returns the stop and x."""
@@ -164,11 +134,15 @@ cdef class Solver(Search):
         cdef Py_ssize_t j, n = self.n
         cdef double[::1] out
         out = matrix = new_array(n * n)
-        freedom = self.covariance(absolute_sigma, &out[0])
+        freedom = covariance(self, absolute_sigma, &out[0])
         finite = True
         for j in range(n):
             finite &= isfinite(out[j * n + j])
         return matrix.reshape(n, n), freedom, finite
+
+    def runaways(self):
+        """The parameters that were on their way to infinity."""
+        return [j for j in range(self.n) if self.linearized and runs_away(self, j)]
 
     def residuals(self):
         return copy_to_array(self.problem.m, self.problem.r)
@@ -185,7 +159,7 @@ cdef class Solver(Search):
         active = copy_to_array(n, self.region.active).astype(int)
         if not self.linearized:
             return cost, np.full((m, n), NAN), np.full(n, NAN), NAN, active, 0
-        self.select_all()
+        select_all(self, 0)
         undetermined = n - self.subspace.rank
         for j in range(n):
             undetermined -= self.problem.lower[j] == self.problem.upper[j]
@@ -194,8 +168,114 @@ cdef class Solver(Search):
             matrix *= copy_to_array(m, self.model.row_weights)[:, None]
         out = gradient = new_array(n)
         self.model.gradient(&out[0])
-        optimality = largest_magnitude(n, self.free_gradient())
+        optimality = largest_magnitude(n, free_gradient(self))
         return cost, matrix, gradient, optimality, active, undetermined
+
+
+cdef bint is_near_the_end(State state) noexcept nogil:
+    if state.accurate:
+        return not state.jacobian.supplied and converges_within(state, 1)
+    return converges_within(state, 2) or state.subspace.cosine < state.subspace.cosine_error
+
+
+cdef bint plan_jacobian(State state, bint is_near) noexcept nogil:
+    """Near the end, coarse differences turn central. Accurate ones would not change over a last,
+    tiny step, so this returns whether they can be kept."""
+    if not state.accurate:
+        state.jacobian.central = is_near
+    return state.accurate and is_near and state.region.plain
+
+
+cdef bint take_step(State state) except -1 nogil:
+    """Shrink the trust region until a step is accepted. False if none is, or with a stop."""
+    cdef double predicted, gain, least = 0, noise = state.model.cost_noise()
+    cdef double promised = state.subspace.cosine ** 2
+    state.last_change = state.change
+    for _ in range(MOST_REFUSALS):
+        if evaluations_left(state) <= 0:
+            stop_with(&state.stop, EVALUATION_BUDGET, promised, state.budget)
+            return False
+        predicted = state.region.propose()
+        if not predicted > 0 and state.region.any_pinned and state.region.length:
+            state.region.adapt(predicted, 0)
+            continue
+        if not state.hidden_gains and not predicted > least:
+            return False
+        least = noise if state.jacobian.central else max(noise, LEAST_FORWARD_GAIN)
+
+        state.problem.evaluate_trial()
+        gain = state.problem.trial_gain()
+        if state.hidden_gains:
+            # The cost can no longer show a gain, but the model still points the way.
+            if gain < -noise or gain == -INFINITY:
+                if state.region.extrapolated:
+                    continue
+                stop_with(&state.stop, ROUNDING_LIMIT, promised, noise)
+                return False
+            gain = predicted
+        elif state.region.extrapolated:
+            if not gain > EXTRAPOLATED * predicted:
+                continue
+            gain = predicted
+        elif (1 - GOOD_RATIO) * predicted < fabs(gain - predicted) < INFINITY:
+            state.region.improve(predicted, evaluations_left(state))
+            gain = state.problem.trial_gain()
+
+        state.region.adapt(predicted, gain)
+        if gain > SUFFICIENT * predicted or state.hidden_gains:
+            state.least_curvature *= EASE if gain > GOOD_RATIO * predicted else 1 / EASE
+            state.least_curvature = clip(state.least_curvature, LEAST_CURVATURE, 1)
+            state.region.remember()
+            state.move()
+            return True
+        if gain == -INFINITY:
+            memset(state.region.crossings, 0, state.n * sizeof(double))
+        state.problem.monitor.poll()
+    return False
+
+
+cdef int undo_leap(State state) except -1 nogil:
+    """Once a solve, take back a step that threw a parameter to where it has no effect."""
+    cdef Py_ssize_t j
+    cdef const double* before = state.problem.trial_x
+    if state.region.is_cautious or state.region.has_scales:
+        return 0
+    for j in range(state.n):
+        if fabs(state.problem.x[j] - before[j]) > LEAP * fabs(before[j]) > 0 and (
+                state.model.norms[j] * fabs(state.problem.x[j]) <= state.jacobian.noise):
+            break
+    else:
+        return 0
+    state.problem.retreat()
+    state.nit -= 1
+    state.last_change = 0
+    state.region.reset()
+    state.region.is_cautious = True
+    state.linearize(False)
+    return 0
+
+
+cdef Reason visit_monitor(State state) except -1 nogil:
+    if state.nit >= state.problem.monitor.next_visit and state.problem.monitor.visit(
+            state.nit, state.problem.x, state.problem.cost(), gradient_norm(state),
+            state.step_length):
+        return stop_with(&state.stop, CALLBACK, 0, 0)
+    return RUNNING
+
+
+cdef const double* free_gradient(State state) noexcept nogil:
+    """The gradient, without the components that press on a bound."""
+    cdef Py_ssize_t j
+    cdef double* gradient = state.region.correction
+    state.model.gradient(gradient)
+    for j in range(state.n):
+        if state.region.active[j]:
+            gradient[j] = 0
+    return gradient
+
+
+cdef double gradient_norm(State state) noexcept nogil:
+    return norm(state.n, free_gradient(state)) if state.linearized else NAN
 
 
 cdef int copy_setting(Py_ssize_t n, const double[::1] setting, double* out) except -1:

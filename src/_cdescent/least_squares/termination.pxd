@@ -1,13 +1,13 @@
 from _cdescent.common.stop cimport Reason
-from _cdescent.least_squares.search cimport Search
+from _cdescent.least_squares.state cimport State
 
 
-# RUNNING means that the search should linearize and go on.
+# RUNNING means that the solve should linearize and go on.
 # A success has been recorded: withdraw it unless the Jacobian behind it holds up.
-cdef Reason confirm(Search search) except -1 nogil
-# No step was accepted: remove the cause, or stop.
-cdef Reason diagnose(Search search) except -1 nogil
+cdef Reason confirm(State state) except -1 nogil
+# No step was accepted: remove the cause, or stop. A stop that was recorded is confirmed or stands.
+cdef Reason recover(State state) except -1 nogil
 # Gives the final stop if the supplied Jacobian is wrong, and else changes nothing.
-cdef Reason check_jacobian(Search search) except -1 nogil
+cdef Reason check_jacobian(State state) except -1 nogil
 # The least share of the cost that counts as progress.
-cdef double least_gain(Search search) noexcept nogil
+cdef double least_gain(State state) noexcept nogil

@@ -5,6 +5,11 @@ from _cdescent.least_squares.problem cimport Problem
 from _cdescent.least_squares.subspace cimport Subspace
 
 
+cdef extern from *:
+    # A step that makes this share of its predicted gain bears the model out (More, 1978).
+    const double GOOD_RATIO "0.75"
+
+
 @cython.final
 cdef class TrustRegion:
     cdef Problem problem
@@ -19,6 +24,10 @@ cdef class TrustRegion:
     cdef double* scales
     cdef double radius
     cdef bint fresh
+    # Whether the first steps may only double each parameter.
+    cdef bint is_cautious
+    # The size of the undamped step in each parameter.
+    cdef double* distances
     # -1 or 1 for a parameter that presses on its lower or upper bound.
     cdef double* active
     # Nonzero for a parameter that the solver wants held.

@@ -20,11 +20,22 @@ cdef double APPROACHES = 2
 # A parameter with little effect would be free to run off to a plateau. So a region as wide as the
 # residuals lets none move by more than this many times its own size.
 cdef double LONGEST_RELATIVE_STEP = 30
+# A parameter is idle if a unit of it changes the values by less than this share: the error that
+# forward differences leave in the others.
+cdef double IDLE = 1e-7
 # The most corrections of one step for curvature, and their largest size beside the step's.
 cdef Py_ssize_t CORRECTIONS = 3
 cdef double LARGEST_CORRECTION = 0.5
 # Steps are extrapolated once they promise less than this share of the cost.
 cdef double ENDGAME = 0.01
+# The weights of the secant for steps that shrink by a factor of up to 0.8, or that alternate.
+cdef double LEAST_WEIGHT = -4, MOST_WEIGHT = 0.8
+# A path whose correction is below the first share of the step is straight, and below the second
+# the correction is rounding. A straight step may then shrink or grow by the last two factors.
+cdef double STRAIGHT = 0.01, NEGLIGIBLE = 1e-6, SHORTEST = 0.25, LONGEST = 10
+# The radius shrinks to between these shares after a poor step, and grows by the third factor after
+# a good one, as in MINPACK. It grows by the fourth if the gain was right to the last share.
+cdef double LEAST_SHRUNK = 0.25, MOST_SHRUNK = 0.5, GROWN = 2, GROWN_MORE = 5, EXACT = 0.01
 
 
 @cython.final
@@ -33,7 +44,7 @@ cdef class TrustRegion:
         cdef Py_ssize_t n = subspace.n
         self.subspace, self.model, self.problem = subspace, subspace.model, subspace.model.problem
         self.n = n
-        self.workspace = new_array(12 * n)
+        self.workspace = new_array(13 * n)
         cdef double* cursor = &self.workspace[0]
         self.user_scales = take(&cursor, n)
         self.scales = take(&cursor, n)
@@ -47,6 +58,7 @@ cdef class TrustRegion:
         self.last_undamped = take(&cursor, n)
         self.last_move = take(&cursor, n)
         self.image = take(&cursor, n)
+        self.distances = take(&cursor, n)
 
     cdef void reset(self) noexcept nogil:
         self.fresh = True
@@ -62,7 +74,7 @@ cdef class TrustRegion:
     cdef void rescale(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.model.norms
-        cdef double weight, largest = 0, least_effect = 0
+        cdef double weight, size, largest = 0, least_effect = 0
         if self.fresh:
             self.fresh = self.has_last = False
             self.radius = self.problem.residual_norm
@@ -76,12 +88,18 @@ cdef class TrustRegion:
         for j in range(self.n):
             least_effect = max(least_effect, norms[j] * self.problem.reach[j])
         least_effect = min(least_effect, self.problem.residual_norm) / LONGEST_RELATIVE_STEP
+        if self.is_cautious:
+            least_effect = self.problem.residual_norm
         for j in range(self.n):
             if not self.has_scales:
                 self.scales[j] = max(self.scales[j], norms[j])
             weight = self.scales[j]
-            if self.problem.reach[j] and not self.has_scales:
-                weight = max(weight, least_effect / self.problem.reach[j])
+            # A parameter that has always been zero has no size. If it is idle, 1 stands in.
+            size = self.problem.reach[j]
+            if not size and norms[j] < IDLE * self.model.jacobian.magnitude:
+                size = 1
+            if size and not self.has_scales:
+                weight = max(weight, least_effect / size)
             if self.model.units[j]:
                 self.subspace.metric[j] = clip(weight / norms[j], 1e-50, 1e50)
 
@@ -172,7 +190,7 @@ cdef class TrustRegion:
                 (self.undamped[j] - self.last_undamped[j]) / self.model.units[j])
         self.model.apply(change, self.image)
         weight = -dot(n, self.model.cosines, change) / dot(n, self.image, self.image)
-        if not -4 < weight < 0.8:
+        if not LEAST_WEIGHT < weight < MOST_WEIGHT:
             return False
         for j in range(n):
             self.other_x[j] = self.problem.trial_x[j] - weight * (
@@ -201,18 +219,19 @@ cdef class TrustRegion:
         cdef double correction_share, shortfall, ratio = self.problem.trial_gain() / predicted
         for attempt in range(min(evaluations, CORRECTIONS)):
             correction_share = self.find_correction()
-            if attempt == 0 and correction_share < 0.01 and self.plain:
+            if attempt == 0 and correction_share < STRAIGHT and self.plain:
                 # The path is straight, so it is large residuals that spoil the model. They change
                 # the best length of the step, which a parabola finds.
-                scale(self.n, 1 / clip(2 - ratio, 0.1, 4) - 1, self.subspace.step, self.correction)
+                scale(self.n, 1 / clip(2 - ratio, 1 / LONGEST, 1 / SHORTEST) - 1,
+                      self.subspace.step, self.correction)
                 self.try_correction()
                 break
-            if not (ratio < 0.75 and 1e-6 < correction_share < LARGEST_CORRECTION
+            if not (ratio < GOOD_RATIO and NEGLIGIBLE < correction_share < LARGEST_CORRECTION
                     and self.try_correction()):
                 break
             shortfall = 1 - ratio
             ratio = self.problem.trial_gain() / predicted
-            if not ratio < 0.75 or 1 - ratio > 0.5 * shortfall:
+            if not ratio < GOOD_RATIO or 1 - ratio > 0.5 * shortfall:
                 break
         return 0
 
@@ -241,15 +260,15 @@ cdef class TrustRegion:
         return False
 
     cdef void adapt(self, double predicted, double gain) noexcept nogil:
-        cdef double slope, factor = 0.25
-        if not (predicted > 0 and gain >= 0.25 * predicted):
+        cdef double slope, factor = LEAST_SHRUNK
+        if not (predicted > 0 and gain >= (1 - GOOD_RATIO) * predicted):
             if predicted > 0 and gain > -INFINITY:
                 # The minimum of the parabola through what is known along the step.
                 slope = -dot(self.n, self.model.cosines, self.subspace.step)
-                factor = clip(slope / (2 * slope - gain), 0.25, 0.5)
+                factor = clip(slope / (2 * slope - gain), LEAST_SHRUNK, MOST_SHRUNK)
             self.radius = factor * min(self.radius, self.length or self.radius)
-        elif gain >= 0.75 * predicted:
-            factor = 5 if fabs(gain - predicted) < 0.01 * predicted else 2
+        elif gain >= GOOD_RATIO * predicted:
+            factor = GROWN_MORE if fabs(gain - predicted) < EXACT * predicted else GROWN
             self.radius = max(self.radius, factor * self.length)
 
     cdef void remember(self) noexcept nogil:

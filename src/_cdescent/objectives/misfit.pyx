@@ -1,7 +1,7 @@
 """The residuals of a curve fit: predictions less data, in units of the data's uncertainty."""
 cimport cython
 cimport numpy as cnp
-from libc.math cimport hypot, sqrt
+from libc.math cimport NAN, hypot, sqrt
 
 from _cdescent.common.arrays cimport new_array
 from _cdescent.linalg.factors cimport weigh_rows
@@ -16,6 +16,37 @@ def is_finite(cnp.ndarray array not None):
     if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE):
         raise TypeError("expected a C-ordered float64 array")
     return all_finite(cnp.PyArray_SIZE(array), <const double*>cnp.PyArray_DATA(array))
+
+
+cdef enum Request:
+    VALUES, RESIDUALS, JACOBIAN
+
+
+cdef inline int answer(Misfit self, Request request, const double* x, double* out) except -1 nogil:
+    if request == RESIDUALS:
+        return self.model.values_less(x, self.y, out)
+    return self.model.values(x, out) if request == VALUES else self.model.jacobian(x, out)
+
+
+cdef int answer_or_spoil(Misfit self, Request request, const double* x,
+                         double* out) except -1 with gil:
+    cdef Py_ssize_t i
+    try:
+        answer(self, request, x, out)
+    except MemoryError:
+        raise
+    except self.forgiven as error:
+        if self.first_error is None:
+            self.first_error = error
+        for i in range(self.m * (self.n if request == JACOBIAN else 1)):
+            out[i] = NAN
+    return 0
+
+
+cdef inline int ask(Misfit self, Request request, const double* x, double* out) except -1 nogil:
+    if self.needs_gil and self.forgiven is not None:
+        return answer_or_spoil(self, request, x, out)
+    return answer(self, request, x, out)
 
 
 @cython.final
@@ -77,17 +108,32 @@ cdef class Misfit(Residuals):
             weigh_rows(self.m, self.weights, column)
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
-        self.model.values_less(x, self.y, out)
+        ask(self, RESIDUALS, x, out)
         self.epsilon = self.model.epsilon
         self.whiten(out)
         return 0
 
     cdef int jacobian(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t j
-        self.model.jacobian(x, out)
+        ask(self, JACOBIAN, x, out)
         for j in range(self.n):
             self.whiten(out + j * self.m)
         return 0
+
+    cdef int predict(self, const double* x, double* out) except -1 nogil:
+        ask(self, VALUES, x, out)
+        self.epsilon = self.model.epsilon
+        self.whiten(out)
+        return 0
+
+    def place(self, const double[::1] x not None, bint by_rows):
+        """The predictors: one after another or, `by_rows`, one sample after another."""
+        cdef Py_ssize_t size = x.shape[0], length = min(size, self.m)
+        cdef Py_ssize_t count = size // length if size else 0
+        if count:
+            self.own_x = x
+            self.x = Predictors(&x[0], count, length, 1 if by_rows else length,
+                                count if by_rows else 1)
 
     def values_at(self, const double[::1] x not None):
         cdef double[::1] out

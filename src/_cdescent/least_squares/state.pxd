@@ -6,7 +6,12 @@ from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.least_squares.trust_region cimport TrustRegion
 
 
-cdef class Search:
+cdef extern from *:
+    # Stands in for a tolerance that the user left to the other, where both are still needed.
+    const double USUAL_TOLERANCE "1e-8"
+
+
+cdef class State:
     # The answer is problem.x, problem.r and problem.residual_norm, the root of twice the cost.
     cdef Problem problem
     cdef Stop stop
@@ -16,7 +21,8 @@ cdef class Search:
     cdef LinearModel model
     cdef Subspace subspace
     cdef TrustRegion region
-    cdef Py_ssize_t n, budget
+    cdef Py_ssize_t n
+    cdef public Py_ssize_t budget
     cdef bint budget_counts_all
     cdef double ftol, xtol, gtol
     # Whether the model is of the current point.
@@ -37,12 +43,13 @@ cdef class Search:
     cdef Reason begin(self, const double* x0, bint central) except -1 nogil
     # False if the Jacobian is not finite.
     cdef bint linearize(self, bint keep_jacobian) except -1 nogil
-    # To be made once for each linearization.
-    cdef Reason test_convergence(self) noexcept nogil
-    # Whether that many more steps are likely to be enough.
-    cdef bint converges_within(self, int steps) noexcept nogil
-    # Takes one step. False if none could be found, or with a stop.
-    cdef bint advance(self) except -1 nogil
     # Accepts the problem's candidate as an iteration.
     cdef void move(self) noexcept nogil
-    cdef Py_ssize_t evaluations_left(self) noexcept nogil
+
+
+cdef inline Py_ssize_t evaluations_spent(State state) noexcept nogil:
+    return state.problem.trials + state.budget_counts_all * state.problem.samples
+
+
+cdef inline Py_ssize_t evaluations_left(State state) noexcept nogil:
+    return state.budget - evaluations_spent(state)

@@ -1,0 +1,182 @@
+"""Whether a minimum looks like the best fit, from its residuals alone.
+
+The limits were chosen on the models of benchmarks/fitting/everyday.py.
+"""
+from libc.math cimport fabs, sqrt
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy
+
+from _cdescent.least_squares.covariance cimport runs_away
+from _cdescent.least_squares.problem cimport clip
+from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.objectives.misfit cimport Misfit, predictor
+
+
+# Residuals below this share of the data's variation are its rounding, in float32 too.
+cdef double EXACT = 1e-6
+# A fit explains little if it leaves this share of the variation. With fewer samples than the
+# second number, structure cannot show, so the share that raises doubt falls as their square.
+cdef double LITTLE = 0.5, ENOUGH_SAMPLES = 50
+# It explains nothing if its F statistic is below what fitting a frequency to noise reaches.
+cdef double BY_CHANCE = 5
+# The correlation of white residuals has a deviation below 1 / sqrt(m). This many raise doubt about
+# one good fit in a thousand. Below the second number, a better fit has too little to gain.
+cdef double DOUBTFUL_SCORE = 2.7, DOUBTFUL_CORRELATION = 0.05
+# Structure is obvious from this score and correlation, if it is this share of the variation.
+cdef double OBVIOUS_SCORE = 3.3, OBVIOUS_CORRELATION = 0.45, OBVIOUS_SHARE = 0.01
+# Parameters are nearly redundant if the others inflate the error of one by this factor.
+cdef double REDUNDANT = 1e3
+# Under a robust loss, residuals count up to this many times their mean size.
+cdef double OUTLIER = 3
+# Samples are in order if at most this share of the steps goes back, as between a grid's rows.
+cdef double DISORDER = 0.2
+
+cdef enum:
+    # Of larger data, every few samples are taken: this many in order, or this many to be sorted.
+    MOST_IN_ORDER = 1024
+    MOST_SORTED = 128
+    MOST_PREDICTORS = 4
+
+cdef struct Entry:
+    double x, residual
+
+# The correlations of residuals that are one and two places apart, and how many were taken.
+cdef struct Pattern:
+    double first, second, count
+
+
+cdef Quality judge(State state) noexcept nogil:
+    cdef Py_ssize_t j, count = state.problem.observations()
+    cdef const double* residuals = state.problem.r
+    cdef double left = state.problem.residual_norm, spread = variation(state)
+    if state.problem.loss is not None:
+        residuals = without_outliers(state, &left, &spread)
+    if left <= EXACT * (spread or state.problem.data_norm()):
+        return Quality(GOOD, 0, 0)
+
+    cdef double share = (left / spread) ** 2 if left < spread else 1
+    cdef Pattern pattern = find_pattern(<Misfit>state.problem.residuals, residuals, left)
+    cdef Quality quality = Quality(GOOD, share, pattern.first)
+    # An oscillation that was missed shows at one of the two distances, whatever its frequency.
+    cdef double any_pattern = max(fabs(pattern.first), fabs(pattern.second))
+    cdef double explained = (1 - share) / max(state.subspace.rank - 1, 1)
+    if share > LITTLE and (explained * (count - state.subspace.rank) <= BY_CHANCE * share
+                           or is_obvious(any_pattern, pattern.count)):
+        quality.verdict = UNEXPLAINED
+    elif is_obvious(pattern.first, pattern.count) and pattern.first * share > OBVIOUS_SHARE:
+        quality.verdict = STRUCTURED
+    elif (share > LITTLE * min(count / ENOUGH_SAMPLES, 1) ** 2 or is_redundant(state)
+          or pattern.first > max(DOUBTFUL_SCORE / sqrt(pattern.count), DOUBTFUL_CORRELATION)):
+        quality.verdict = DOUBTFUL
+    for j in range(state.n):
+        if runs_away(state, j):
+            quality.verdict = RUNAWAY
+    return quality
+
+
+cdef inline bint is_obvious(double correlation, double count) noexcept nogil:
+    return correlation > max(OBVIOUS_SCORE / sqrt(count), OBVIOUS_CORRELATION)
+
+
+cdef bint is_redundant(State state) noexcept nogil:
+    cdef Py_ssize_t i, j, k = state.subspace.k
+    for j in range(state.n):
+        if not state.model.units[j] and state.problem.lower[j] != state.problem.upper[j]:
+            return True
+    for i in range(k):
+        if not norm(k, state.subspace.inverse + i * k) < REDUNDANT:
+            return True
+    return not state.subspace.regular
+
+
+cdef double variation(State state) noexcept nogil:
+    """The norm of the weighted data about their mean. It leaves them in `jacobian.near`."""
+    cdef Py_ssize_t i, m = state.problem.m
+    cdef double* data = state.jacobian.near
+    cdef double* level = state.jacobian.far
+    memcpy(data, (<Misfit>state.problem.residuals).y, m * sizeof(double))
+    for i in range(m):
+        level[i] = 1
+    (<Misfit>state.problem.residuals).whiten(data)
+    (<Misfit>state.problem.residuals).whiten(level)
+    cdef double size = norm(m, level)
+    if (<Misfit>state.problem.residuals).weights != NULL:
+        scale(m, 1 / size, level, level)
+        size = 1
+    add_scaled(m, data, -dot(m, data, level) / size / size, level, data)
+    return norm(m, data)
+
+
+cdef const double* without_outliers(State state, double* left, double* spread) noexcept nogil:
+    """The clipped residuals, their norm, and the variation of the data that they imply."""
+    cdef Py_ssize_t i, m = state.problem.m
+    cdef const double* r = state.problem.r
+    cdef double* data = state.jacobian.near
+    cdef double* clipped = state.jacobian.far
+    cdef double mean = 0, limit = 0
+    for i in range(m):
+        limit += OUTLIER * fabs(r[i]) / m
+    # Twice, since the outliers inflate the first mean.
+    for i in range(m):
+        mean += min(fabs(r[i]), limit) / m
+    limit, mean = OUTLIER * mean, 0
+    for i in range(m):
+        clipped[i] = clip(r[i], -limit, limit)
+        data[i] += r[i] - clipped[i]
+        mean += data[i] / m
+    for i in range(m):
+        data[i] -= mean
+    left[0], spread[0] = norm(m, clipped), norm(m, data)
+    return clipped
+
+
+cdef Pattern find_pattern(Misfit misfit, const double* residuals, double size) noexcept nogil:
+    """In the samples' own order if that is some predictor's, and else in the most telling one."""
+    cdef Py_ssize_t i, k, stride = (misfit.m - 1) // <Py_ssize_t>MOST_IN_ORDER + 1
+    cdef Py_ssize_t count = min(misfit.x.count, <Py_ssize_t>MOST_PREDICTORS)
+    cdef Entry[MOST_SORTED] entries
+    cdef Pattern pattern, best = Pattern(-1, 0, 1)
+    for k in range(count):
+        if misfit.x.length < misfit.m or is_in_order(misfit, k):
+            count = 0
+    if not count:
+        # On a grid, only the very next sample is a neighbour.
+        stride = 1 if misfit.x.count > 1 else stride
+        return correlate((misfit.m - 1) // stride + 1, residuals, stride, size)
+    stride = (misfit.m - 1) // <Py_ssize_t>MOST_SORTED + 1
+    cdef Py_ssize_t length = (misfit.m - 1) // stride + 1
+    for k in range(count):
+        for i in range(length):
+            entries[i] = Entry(predictor(&misfit.x, k, i * stride), residuals[i * stride])
+        qsort(entries, length, sizeof(Entry), compare)
+        pattern = correlate(length, &entries[0].residual, 2, size)
+        best = pattern if pattern.first > best.first else best
+    return best
+
+
+cdef bint is_in_order(Misfit misfit, Py_ssize_t k) noexcept nogil:
+    cdef Py_ssize_t i, rises = 0, falls = 0, count = min(misfit.m, <Py_ssize_t>MOST_IN_ORDER)
+    cdef const double* x = misfit.x.values + k * misfit.x.across
+    for i in range(1, count):
+        rises += x[i * misfit.x.along] > x[(i - 1) * misfit.x.along]
+        falls += x[i * misfit.x.along] < x[(i - 1) * misfit.x.along]
+    return min(rises, falls) <= DISORDER * count
+
+
+cdef int compare(const void* one, const void* other) noexcept nogil:
+    """NaN goes last, so that the order is one that qsort can rely on."""
+    cdef double a = (<const Entry*>one).x, b = (<const Entry*>other).x
+    return (a > b) - (a < b) + (a != a) - (b != b)
+
+
+cdef Pattern correlate(Py_ssize_t count, const double* values, Py_ssize_t stride,
+                       double size) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double value, last = 0, older = 0, square = 0, first = 0, second = 0, unit = 1 / size
+    for i in range(count):
+        value = unit * values[i * stride]
+        square += value * value
+        first += value * last
+        second += value * older
+        older, last = last, value
+    return Pattern(first / square, second / square, count) if square > 0 else Pattern(0, 0, count)

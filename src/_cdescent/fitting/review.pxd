@@ -1,0 +1,40 @@
+cimport cython
+
+from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.stop cimport Reason, Stop
+from _cdescent.fitting.quality cimport Quality
+from _cdescent.fitting.search cimport Search
+from _cdescent.least_squares.solver cimport Solver
+
+
+cdef enum Policy:
+    NEVER, IF_POOR, ALWAYS
+
+
+@cython.final
+cdef class Review:
+    cdef Policy policy
+    cdef bint planned
+    cdef Py_ssize_t budget
+    cdef Monitor monitor
+    cdef object reduce, silence
+    # Made when first needed.
+    cdef Solver spare
+    cdef Search search
+    cdef double[::1] start, origin
+
+    # Of the latest fit.
+    cdef Quality quality
+    # The evaluations that count against the budget before the last fit.
+    cdef readonly Py_ssize_t spent
+    # Whether a search ran, and whether it supplied the start.
+    cdef readonly bint has_searched, has_found
+
+    # A fit is: first_budget(), a solve, and if finds_start(), budget_left(), a solve from `start`
+    # and conclude(). Each takes the solver that stands at the answer, and why that stopped.
+    cdef Py_ssize_t first_budget(self, Py_ssize_t n, bint counts_all) noexcept nogil
+    cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil
+    cdef Py_ssize_t budget_left(self) noexcept nogil
+    cdef int conclude(self, Solver solver, Reason reason) except -1 nogil
+    # Replaces the stop of a fit that has succeeded, if the user should know that it is poor.
+    cdef bint complains(self, Stop* stop) noexcept nogil

@@ -1,0 +1,26 @@
+cimport cython
+
+from _cdescent.fitting.guesses cimport Guesses
+from _cdescent.fitting.separable cimport Separation
+from _cdescent.least_squares.solver cimport Solver
+
+
+@cython.final
+cdef class Search:
+    cdef Solver solver
+    cdef Guesses guesses
+    cdef Separation separation
+    cdef Py_ssize_t n, budget, fitting_evaluations
+    # One row a candidate: its parameters, their kinds, and the draw that its fit started from.
+    cdef double[:, ::1] points, origins
+    cdef int[:, ::1] kinds
+    cdef double[::1] norms
+    cdef bint is_good
+
+    # `known` is the answer so far, and the data were taken from so many samples. Returns the root
+    # of twice the least cost that was found.
+    cdef double run(self, const double* known, Py_ssize_t samples,
+                    Py_ssize_t budget) except -1 nogil
+    cdef const double* best(self) noexcept nogil
+    cdef const double* origin(self) noexcept nogil
+    cdef Py_ssize_t spent(self) noexcept nogil

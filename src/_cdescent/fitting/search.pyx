@@ -1,0 +1,217 @@
+"""The search for a start: screen many draws, improve the best, fit briefly, and polish.
+
+A draw gets every parameter right only by luck. But one that has some right already fits better, so
+each candidate then redraws one or two at a time, and keeps what helps.
+"""
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
+
+from _cdescent.common.stop cimport is_success
+from _cdescent.fitting.guesses cimport PLACE, PURE, WIDTH, Kind
+from _cdescent.fitting.quality cimport GOOD, judge
+from _cdescent.fitting.random cimport below, chance, log_uniform
+from _cdescent.least_squares.problem cimport clip
+from _cdescent.least_squares.state cimport evaluations_spent
+
+import numpy as np
+
+
+# The rows of the tables: the candidates, then the best fit and the draw in hand.
+cdef enum:
+    CANDIDATES = 10
+    BEST = CANDIDATES
+    TRIAL, ROWS
+
+# For each parameter that is not linear, up to the last number of them: the draws that are screened,
+# and the changes that each candidate tries. More gained nothing on benchmarks/fitting/everyday.py.
+cdef Py_ssize_t DRAWS = 50, CHANGES = 10, MOST_COUNTED = 6
+# The trial steps of a short fit and of a polish, and how many candidates are polished.
+cdef Py_ssize_t SHORT_FIT = 12, POLISH = 100, POLISHED = 3
+# Rounds go on until the best fit is good, or this many in a row have gained less than this share.
+cdef Py_ssize_t MOST_ROUNDS = 8, IDLE_ROUNDS = 3
+cdef double PROGRESS = 0.01
+# Norms within this share belong to one minimum, or to its aliases. The earlier one is kept.
+cdef double SAME = 1e-6
+
+
+@cython.final
+cdef class Search:
+    """`solver` is the search's own, and its bounds must be set before each run."""
+
+    def __init__(self, Solver solver not None):
+        self.solver, self.n = solver, solver.n
+        self.guesses, self.separation = Guesses(solver.problem), Separation(solver.problem)
+        self.points, self.origins = np.zeros((ROWS, self.n)), np.zeros((ROWS, self.n))
+        self.kinds, self.norms = np.zeros((ROWS, self.n), np.intc), np.empty(ROWS)
+
+    cdef double run(self, const double* known, Py_ssize_t samples,
+                    Py_ssize_t budget) except -1 nogil:
+        cdef Py_ssize_t j, round_number, idle = 0
+        cdef double before
+        self.budget, self.fitting_evaluations, self.is_good = budget, 0, False
+        self.guesses.survey(samples)
+        self.separation.probe(self.guesses, budget // 4)
+        for j in range(self.n):
+            self.points[BEST, j] = self.origins[BEST, j] = known[j]
+            self.kinds[BEST, j] = PURE
+        self.norms[BEST] = INFINITY
+        for round_number in range(MOST_ROUNDS):
+            before = self.norms[BEST]
+            choose_candidates(self, before < INFINITY)
+            fit_candidates(self, samples)
+            idle = 0 if self.norms[BEST] < (1 - PROGRESS) * before else idle + 1
+            if (self.is_good or idle == IDLE_ROUNDS or self.spent() >= budget
+                    or not self.separation.other_count):
+                break
+        return self.norms[BEST]
+
+    cdef const double* best(self) noexcept nogil:
+        return &self.points[BEST, 0]
+
+    cdef const double* origin(self) noexcept nogil:
+        return &self.origins[BEST, 0]
+
+    cdef Py_ssize_t spent(self) noexcept nogil:
+        return self.fitting_evaluations + self.separation.evaluations
+
+
+cdef void copy_row(Search self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+    memcpy(&self.points[target, 0], &self.points[source, 0], self.n * sizeof(double))
+    memcpy(&self.origins[target, 0], &self.origins[source, 0], self.n * sizeof(double))
+    memcpy(&self.kinds[target, 0], &self.kinds[source, 0], self.n * sizeof(int))
+    self.norms[target] = self.norms[source]
+
+
+cdef void redraw(Search self, Py_ssize_t j, Kind kind) noexcept nogil:
+    self.kinds[TRIAL, j], self.points[TRIAL, j] = kind, self.guesses.draw(j, kind)
+
+
+cdef inline Py_ssize_t any_other(Search self) noexcept nogil:
+    return self.separation.others[below(&self.guesses.random, self.separation.other_count)]
+
+
+cdef int choose_candidates(Search self, bint has_best) except -1 nogil:
+    """Once there is a best fit, half of them keep some of its parameters."""
+    cdef Py_ssize_t i, k, fresh = CANDIDATES // 2 if has_best else CANDIDATES
+    cdef Py_ssize_t count = min(self.separation.other_count, MOST_COUNTED)
+    cdef double cost = count * (DRAWS + CANDIDATES * CHANGES) * (self.separation.linear_count + 1)
+    # Under a tight budget, half of what is left is kept for the fits.
+    cdef double effort = count * min((self.budget - self.spent()) / (2 * cost), 1) if count else 0
+    for k in range(CANDIDATES):
+        self.norms[k] = INFINITY
+    for i in range(<Py_ssize_t>(effort * DRAWS) + (self.spent() < self.budget)):
+        copy_row(self, BEST, TRIAL)
+        if has_best and i % 2:
+            change_two(self)
+            screen(self, fresh, CANDIDATES)
+        else:
+            for k in range(self.separation.other_count):
+                redraw(self, self.separation.others[k], self.guesses.any_kind())
+            screen(self, 0, fresh)
+    for k in range(CANDIDATES):
+        for _ in range(<Py_ssize_t>(effort * CHANGES) if self.norms[k] < INFINITY else 0):
+            copy_row(self, k, TRIAL)
+            if chance(&self.guesses.random, 0.25):
+                change_two(self)
+            else:
+                change_one(self, any_other(self))
+            screen(self, k, k + 1)
+    return 0
+
+
+cdef void change_one(Search self, Py_ssize_t j) noexcept nogil:
+    """To any kind, to another value of its kind, to one nearby, or to one like a neighbour's."""
+    cdef Py_ssize_t way = below(&self.guesses.random, 8), source = j
+    if way < 5:
+        redraw(self, j, self.guesses.any_kind() if way < 3 else <Kind>self.kinds[TRIAL, j])
+        return
+    if way == 7:
+        source = any_other(self)
+    self.kinds[TRIAL, j] = self.kinds[TRIAL, source]
+    self.points[TRIAL, j] = clip(
+        self.points[TRIAL, source] * log_uniform(&self.guesses.random, 1.0 / 3, 3),
+        self.solver.problem.lower[j], self.solver.problem.upper[j])
+
+
+cdef void change_two(Search self) noexcept nogil:
+    """A peak or an edge shows only once its place and its width are both about right."""
+    cdef Py_ssize_t i = below(&self.guesses.random, self.separation.other_count)
+    cdef Py_ssize_t j = self.separation.others[i]
+    # The parameters of one component are usually listed together.
+    cdef Py_ssize_t other = self.separation.others[(i + 1) % self.separation.other_count]
+    if chance(&self.guesses.random, 0.3):
+        other = any_other(self)
+    if chance(&self.guesses.random, 0.4):
+        redraw(self, other, WIDTH)
+        redraw(self, j, PLACE)
+    else:
+        change_one(self, other)
+        change_one(self, j)
+
+
+cdef int screen(Search self, Py_ssize_t first, Py_ssize_t end) except -1 nogil:
+    """The trial replaces the worst of these candidates, or one that it only repeats."""
+    cdef Py_ssize_t k, worst = first
+    cdef double norm = self.separation.complete(&self.points[TRIAL, 0])
+    for k in range(first, end):
+        if fabs(self.norms[k] - norm) <= SAME * norm:
+            return 0
+        if self.norms[k] > self.norms[worst]:
+            worst = k
+    if norm < self.norms[worst]:
+        self.norms[TRIAL] = norm
+        memcpy(&self.origins[TRIAL, 0], &self.points[TRIAL, 0], self.n * sizeof(double))
+        copy_row(self, TRIAL, worst)
+    return 0
+
+
+cdef bint fit(Search self, Py_ssize_t k, Py_ssize_t steps) except -1 nogil:
+    """Move candidate k downhill. False if the budget is spent."""
+    if self.solver.budget_counts_all:
+        steps *= self.n + 1
+    self.solver.budget = min(steps, self.budget - self.spent())
+    if self.solver.budget <= 0 or self.norms[k] == INFINITY:
+        return False
+    self.solver.solve(&self.points[k, 0])
+    self.fitting_evaluations += evaluations_spent(self.solver)
+    self.norms[k] = self.solver.problem.residual_norm
+    memcpy(&self.points[k, 0], self.solver.problem.x, self.n * sizeof(double))
+    return True
+
+
+cdef void sort_candidates(Search self) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for k in range(1, CANDIDATES):
+        copy_row(self, k, TRIAL)
+        i = k
+        while i and self.norms[TRIAL] < (1 - SAME) * self.norms[i - 1]:
+            copy_row(self, i - 1, i)
+            i -= 1
+        copy_row(self, TRIAL, i)
+
+
+cdef int fit_candidates(Search self, Py_ssize_t samples) except -1 nogil:
+    cdef Py_ssize_t k, polished = 0
+    cdef double last = INFINITY
+    cdef bint is_fitted
+    sort_candidates(self)
+    for k in range(CANDIDATES):
+        fit(self, k, SHORT_FIT)
+    sort_candidates(self)
+    for k in range(CANDIDATES):
+        if polished == POLISHED or fabs(self.norms[k] - last) <= SAME * self.norms[k]:
+            continue
+        last = self.norms[k]
+        polished += 1
+        is_fitted = fit(self, k, POLISH)
+        if not self.norms[k] < (1 - SAME) * self.norms[BEST]:
+            continue
+        copy_row(self, k, BEST)
+        if is_fitted:
+            memcpy(self.solver.problem.start, self.origin(), self.n * sizeof(double))
+            self.is_good = (
+                is_success(self.solver.stop.reason) and judge(self.solver).verdict == GOOD)
+            if not self.is_good:
+                self.guesses.note_residuals(self.solver.problem.r, samples)
+    return 0

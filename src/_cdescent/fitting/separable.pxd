@@ -1,0 +1,22 @@
+cimport cython
+
+from _cdescent.fitting.guesses cimport Guesses
+from _cdescent.least_squares.problem cimport Problem
+from _cdescent.objectives.misfit cimport Misfit
+
+
+@cython.final
+cdef class Separation:
+    cdef Problem problem
+    cdef Misfit misfit
+    cdef Py_ssize_t n, m, evaluations
+    # The free parameters: those that enter linearly, together, and the others.
+    cdef Py_ssize_t[::1] linear, others
+    cdef Py_ssize_t linear_count, other_count
+    cdef double[:, ::1] points, columns, gram
+    cdef double[:, ::1] small
+
+    # Finds the linear parameters, in about `most` evaluations or fewer.
+    cdef int probe(self, Guesses guesses, Py_ssize_t most) except -1 nogil
+    # Gives them their best values beside the others in x. Returns the root of twice the cost.
+    cdef double complete(self, double* x) except -1 nogil

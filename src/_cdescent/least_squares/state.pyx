@@ -1,0 +1,65 @@
+"""Where a least-squares solve stands, and the linear model of that point."""
+from libc.math cimport INFINITY, NAN, fabs
+from libc.string cimport memset
+
+from _cdescent.common.stop cimport RUNNING, START_NOT_FINITE, Stop, stop_with
+from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, norm
+
+
+# A solve this long has probably left the place where its largest scales were met.
+cdef Py_ssize_t STALE = 50
+# Forward differences may end a solve only if they could feign no larger cosine than this.
+cdef double COARSEST = 1e-5
+
+
+cdef class State:
+    cdef Reason begin(self, const double* x0, bint central) except -1 nogil:
+        self.stop = Stop(RUNNING, 0, 0, 0)
+        self.nit = self.small_steps = self.small_gains = self.hidden_gains = self.noise_checks = 0
+        self.least_curvature, self.last_change = 1, 0
+        self.stall_norm, self.step_length = INFINITY, NAN
+        self.blocking = self.linearized = False
+        self.jacobian.reset(central)
+        self.region.reset()
+        self.region.is_cautious = False
+        self.problem.begin(x0)
+        self.start_norm = self.problem.residual_norm
+        if self.start_norm < INFINITY and self.linearize(False):
+            return RUNNING
+        return stop_with(&self.stop, START_NOT_FINITE, norm(self.problem.m, self.problem.r), NAN)
+
+    cdef bint linearize(self, bint keep_jacobian) except -1 nogil:
+        cdef Py_ssize_t i, j
+        cdef double size, floor = min(self.xtol, USUAL_TOLERANCE)
+        self.linearized = keep_jacobian or self.jacobian.evaluate()
+        if not self.linearized:
+            return False
+        self.model.build(self.least_curvature)
+        # The derivatives of a user's loss may be at fault.
+        self.linearized = self.problem.loss is None or all_finite(self.n, self.model.cosines)
+        if not self.linearized:
+            return False
+        self.region.prepare()
+        self.change = self.subspace.cosine * self.problem.residual_norm
+        self.relative_step = 0
+        memset(self.region.distances, 0, self.n * sizeof(double))
+        self.accurate = self.jacobian.central or (
+            self.subspace.regular and self.subspace.k == self.n
+            and self.subspace.cosine_error < COARSEST)
+        for i in range(self.subspace.k):
+            j = self.subspace.free[i]
+            size = max(fabs(self.problem.x[j]), floor * self.problem.reach[j], 1e-300)
+            self.region.distances[j] = fabs(self.subspace.newton[i]) * self.model.units[j]
+            self.relative_step = max(self.relative_step, self.region.distances[j] / size)
+            if self.accurate and not self.jacobian.central:
+                self.accurate = (self.subspace.bias(i) * self.model.units[j] <= floor * size
+                                 and not self.jacobian.relative_steps[j])
+        return True
+
+    cdef void move(self) noexcept nogil:
+        self.problem.accept()
+        add_scaled(self.n, self.problem.x, -1, self.problem.trial_x, self.region.correction)
+        self.step_length = norm(self.n, self.region.correction)
+        self.nit += 1
+        if self.nit % STALE == 0:
+            self.region.forget_scales()
