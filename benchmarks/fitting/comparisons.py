@@ -9,6 +9,8 @@ import scipy.optimize
 
 import cdescent as cd
 from benchmarks.comparison import Comparison
+from benchmarks.fitting.everyday import noisy
+from benchmarks.fitting.models import MODELS
 from benchmarks.fitting.nist import Array
 
 START = (1.0, 1.0, 1.0)
@@ -83,11 +85,30 @@ def least_squares_case() -> Comparison:
     )
 
 
+def search_case(traced: bool) -> Comparison:
+    model = MODELS["Raman line"]
+    f, y = cd.jit(model.f) if traced else model.f, noisy(model, 0)
+
+    def check(ours: tuple[Any, ...], peer: tuple[Array, Array]) -> None:
+        assert "search" in ours[3]
+        np.testing.assert_allclose(abs(ours[0]), peer[0], rtol=1e-4)
+
+    return Comparison(
+        f"{'jit: ' * traced}`curve_fit` of a peak with no start, 100 points",
+        lambda: cd.curve_fit(f, model.x, y, full_output=True),
+        "one SciPy fit, from the truth",
+        lambda: scipy.optimize.curve_fit(model.f, model.x, y, model.truth),
+        check,
+    )
+
+
 CASES = {
     "curve_fit": partial(curve_fit_case, "`curve_fit`, 50 points", 50, 2),
     "curve_fit_bounded": partial(
         curve_fit_case, "`curve_fit` with bounds, 50 points", 50, 12, bounds=(0, 10)
     ),
+    "search": partial(search_case, False),
+    "search_traced": partial(search_case, True),
     "least_squares": least_squares_case,
     "curve_fit_long": partial(curve_fit_case, "`curve_fit`, 10⁶ points", 10**6, 1),
 }

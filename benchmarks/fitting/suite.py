@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import cdescent as cd
 from benchmarks.data import skip_if_quick
 from benchmarks.fitting import nist
 from benchmarks.fitting.comparisons import START, decay, noisy_decay
+from benchmarks.fitting.everyday import OUTCOMES, noisy, outcome
+from benchmarks.fitting.models import MODELS
 
 
 def nist_digits(curve_fit: Callable[..., Any]) -> list[float]:
@@ -28,6 +31,19 @@ def nist_digits(curve_fit: Callable[..., Any]) -> list[float]:
     return found
 
 
+def nist_without_a_start(curve_fit: Callable[..., Any]) -> int:
+    """How many of the 27 problems reach the certified sum of squares, to 1%."""
+    count = 0
+    for problem in nist.load_all():
+        with warnings.catch_warnings(), suppress(RuntimeError):
+            warnings.simplefilter("ignore")
+            popt, _ = curve_fit(problem.model, problem.x, problem.y)
+            squares = np.sum((problem.model(problem.x, *popt) - problem.y) ** 2)
+            # Lanczos1 is certified at 1e-25, which is the rounding of its data.
+            count += bool(squares <= 1.01 * problem.sum_of_squares + 1e-24)
+    return count
+
+
 class Nist:
     params = ["cdescent", "scipy"]
     param_names = ["library"]
@@ -36,12 +52,28 @@ class Nist:
     def setup(self, library: str) -> None:
         fit = cd.curve_fit if library == "cdescent" else scipy.optimize.curve_fit
         self.digits = np.array(nist_digits(fit))
+        self.fit = fit
 
     def track_runs_with_4_digits(self, library: str) -> int:
         return int(np.sum(self.digits >= 4))
 
     def track_runs_with_6_digits(self, library: str) -> int:
         return int(np.sum(self.digits >= 6))
+
+    def track_problems_with_no_start(self, library: str) -> int:
+        return nist_without_a_start(self.fit)
+
+    track_problems_with_no_start.unit = "problems of 27"
+
+
+class EverydayFits:
+    params = OUTCOMES
+    param_names = ["outcome"]
+    unit = "percent"
+
+    def track_share(self, kind: str) -> float:
+        found = [outcome(model, noisy(model, 0), cd.curve_fit) for model in MODELS.values()]
+        return 100 * found.count(kind) / len(found)
 
 
 class LongFit:

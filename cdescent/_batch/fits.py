@@ -20,16 +20,15 @@ from cdescent._batch.operands import (
     problem_shape,
     vectors,
 )
-from cdescent._batch.results import NAMES, FitBatch
+from cdescent._batch.results import FitBatch
 from cdescent._common.units import in_unit_of
 from cdescent._common.validate import Array, count, finite_vector, real_array, require_finite
 from cdescent._fitting.curves import SETTINGS
 from cdescent._fitting.data import default_start, parameter_names, read_sigma, search_policy
 from cdescent._fitting.predictors import without_wrapping
+from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, is_poor
 from cdescent._fitting.running import WORDING
 from cdescent._fitting.settings import NO_BOUNDS, Settings, bound_sides, read_bounds, start_within
-
-POOR = [k for k, name in enumerate(NAMES) if name in ("poor-fit", "structured-residuals")]
 
 
 def curve_fit_many(
@@ -92,7 +91,7 @@ def curve_fit_many(
     -------
     FitBatch
         The arrays `x` (the parameters) and `stderr`, of shape (..., n), and `cost`, `success`,
-        `status`, `reason` and `nit`, of shape (...); lazy if an argument is a Dask array.
+        `poor`, `status`, `reason` and `nit`, of shape (...); lazy if an argument is a Dask array.
         ``message(index)`` explains one problem. A problem with bad data, or with fewer samples
         than free parameters, has NaN for `x` and the reason "bad-data".
 
@@ -101,8 +100,7 @@ def curve_fit_many(
     RuntimeWarning
         Once, if the problems must run through Python callbacks. It says why.
     scipy.optimize.OptimizeWarning
-        Once, if some fits are poor. Their `reason` is "poor-fit" or "structured-residuals". A lazy
-        batch has only the reasons.
+        Once, if some fits are poor, unless the result is lazy. Its `poor` marks them.
 
     Examples
     --------
@@ -167,21 +165,16 @@ def curve_fit_many(
     with np.errstate(all="ignore") if why and policy is not False else nullcontext():
         arrays = run(task, operands, workers, progress)
     if not is_lazy(arrays["codes"]):
-        _warn_of_poor_fits(arrays["codes"], policy is not False)
+        _warn_of_poor_fits(arrays["figures"][..., 2], policy is not False)
     return FitBatch._of(arrays, wording=WORDING)
 
 
-def _warn_of_poor_fits(codes: Any, has_searched: bool) -> None:
-    counts = np.bincount(codes.ravel(), minlength=len(NAMES))
-    if poor := sum(counts[k] for k in POOR):
-        advice = (
-            "A search found no better starts"
-            if has_searched
-            else "search=True looks for better starts"
-        )
+def _warn_of_poor_fits(remarks: Array, has_searched: bool) -> None:
+    if is_poor(remarks.min(initial=0)):
         warnings.warn(
-            f"{poor} of {codes.size} fits are poor: their reason is 'poor-fit' or "
-            f"'structured-residuals', and message(index) says why. {advice}.",
+            f"{np.count_nonzero(is_poor(remarks))} of {remarks.size} fits are poor: result.poor "
+            "marks them, and result.message(index) says why."
+            + (SEARCHED_IN_VAIN if has_searched else TRY_A_SEARCH),
             OptimizeWarning,
             stacklevel=3,
         )

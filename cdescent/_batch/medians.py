@@ -26,6 +26,7 @@ from cdescent._batch.operands import (
 from cdescent._batch.results import MedianBatch
 from cdescent._batch.running import Arrays
 from cdescent._common import validate
+from cdescent._common.units import in_unit, unit_of
 from cdescent._median.inputs import require_usable_weights
 from cdescent._median.solve import MAX_ITERATIONS, TOLERANCE, WORDING
 
@@ -77,6 +78,7 @@ def geometric_median_many(
            [3., 0.]])
     """
     omit = omits_missing(nan_policy)
+    points = in_unit(points, "degree" if sphere else unit_of(points), "points")
     operands = _ragged(points, weights) or _stacked(points, weights, omit)
     problem_shape(operands)
     dimension = operands["points"].core[1]

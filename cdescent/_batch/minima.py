@@ -26,6 +26,7 @@ from cdescent._batch.operands import (
 )
 from cdescent._batch.results import MinimizeBatch
 from cdescent._batch.running import Arrays
+from cdescent._common.units import bounds_for
 from cdescent._common.validate import count, finite_vector
 from cdescent._minimize.handover import compiled_method
 from cdescent._minimize.methods import METHODS
@@ -101,6 +102,7 @@ def minimize_many(
     array([[1.],
            [2.]])
     """
+    bounds = bounds_for(x0, bounds)
     chosen = compiled_method(method, hess, bounds, (), options)
     if chosen is None:
         names = ", ".join(known.name for known in METHODS.values())

@@ -10,6 +10,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from _cdescent.common.stop import FAULTS, REASONS
 from cdescent._batch.operands import is_lazy
 from cdescent._common.stops import explain
+from cdescent._fitting.remarks import addition, is_poor
 
 # By the number of the stop.
 NAMES = np.array([REASONS[k].name if k in REASONS else "" for k in range(max(REASONS) + 1)], object)
@@ -25,7 +26,7 @@ class Batch:
         The answers, along the last axis. NaN where the data were bad.
     success : ndarray of bool
     status : ndarray of int
-        0 on success, 6 for bad data, 7 for a poor fit, and otherwise as in `minimize`.
+        0 on success, 6 for bad data, and otherwise as in `minimize`.
     reason : ndarray of str
         Why each solve stopped, as a short name.
     nit : ndarray of int
@@ -71,7 +72,8 @@ class Batch:
         code = int(code)
         if REASONS[code].name == "bad-data":
             return f"Not solved: {FAULTS[int(detail)]}."
-        return explain((code, measured, limit, int(detail)), self._tolerance, self._wording)[1]
+        stop = code, measured, limit, int(detail)
+        return explain(stop, self._tolerance, self._wording)[1] + addition(int(detail))
 
     def compute(self, **options: Any) -> Self:
         """The same result with NumPy arrays, all from one run. `options` go to `dask.compute`."""
@@ -106,6 +108,11 @@ class FitBatch(Batch):
 
     stderr: Any
     cost: Any
+
+    @property
+    def poor(self) -> Any:
+        """Where `curve_fit` would warn that the fit, though a minimum, is poor."""
+        return is_poor(self._figures[..., 2])
 
 
 @dataclass(eq=False, repr=False)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-from _cdescent.common.stop import REASONS, SEARCHED_INDEX, Description
+from _cdescent.common.stop import REASONS, Description
 
 # (reason, measured, limit, index), as in _cdescent/common/stop.pxd.
 Stop = tuple[int, float, float, int]
-FOUND_BY_SEARCH = " A search supplied the start."
 
 
 def explain(
@@ -17,6 +16,4 @@ def explain(
     reason = REASONS[code]
     template = wording.get(reason.name, reason.template) if wording else reason.template
     goal = f" (tolerance {tolerance:.3g})" if reason.status and tolerance is not None else ""
-    if index == SEARCHED_INDEX:
-        template += FOUND_BY_SEARCH
     return reason, template.format(measured=measured, limit=limit, index=index, goal=goal)

@@ -3,11 +3,14 @@ arguments that are compared with each other must first have the same unit."""
 
 from typing import Any
 
+# A list is taken to have no unit if none of its first items has one.
+FIRST_ITEMS = 4
+
 
 def unit_of(value: Any, depth: int = 3) -> Any:
     """None if it has none. A list has that of its first item with one, `depth` lists down."""
     if isinstance(value, list | tuple):
-        items = (item for item in value if not isinstance(item, int | float)) if depth else ()
+        items = value[:FIRST_ITEMS] if depth else ()
         return next((u for item in items if (u := unit_of(item, depth - 1)) is not None), None)
     # xarray keeps a mere label as `units`, pandas has time units, and neither has `to`.
     if not hasattr(type(value), "to"):
@@ -41,3 +44,9 @@ def in_unit_of(value: Any, name: str, other: Any, other_name: str, power: int = 
             f"{name} is in {own}, but {other_name} has no unit; give both a unit, or neither"
         )
     return in_unit(value, unit**power, name)
+
+
+def bounds_for(start: Any, bounds: Any) -> Any:
+    """The bounds of `minimize`, in the unit of the start if that has one."""
+    unit = None if bounds is None else unit_of(start)
+    return bounds if unit is None else in_unit(bounds, unit, "bounds")

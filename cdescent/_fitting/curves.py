@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit, is_finite
 from _cdescent.objectives.python_residuals import SparseJacobian
-from cdescent._common.stops import FOUND_BY_SEARCH
 from cdescent._common.validate import Array, finite_vector, positive, real_array, tolerance
 from cdescent._fitting.data import (
     default_start,
@@ -24,7 +23,8 @@ from cdescent._fitting.data import (
 from cdescent._fitting.handover import SciPyOutcome, run_in_scipy
 from cdescent._fitting.model import core_model, on_fewer_samples
 from cdescent._fitting.predictors import show_predictors, without_wrapping
-from cdescent._fitting.reviewing import covariance_or_warning, failure_advice, fit_and_review
+from cdescent._fitting.remarks import addition
+from cdescent._fitting.reviewing import covariance_or_warning, failure, fit_and_review
 from cdescent._fitting.running import run
 from cdescent._fitting.settings import (
     EPSILON,
@@ -195,14 +195,11 @@ def curve_fit(
 
     status = outcome.status
     if status <= 0:
-        message = outcome.message + failure_advice(review, outcome.reason)
-        if outcome.reason == "start-not-finite" and method != "lm":
-            raise ValueError(message)
-        raise RuntimeError("Optimal parameters not found: " + message)
+        raise failure(outcome, review, method)
     pcov = covariance_or_warning(outcome.solver, review, f, absolute_sigma)
     if not full_output:
         return outcome.x, pcov
-    message = outcome.message + (FOUND_BY_SEARCH if review.has_found else "")
+    message = outcome.message + addition(review.findings()[0])
     if isinstance(outcome, SciPyOutcome):
         nfev = outcome.result.nfev + review.spent
         info = {"nfev": nfev, "fvec": outcome.result.fun, "engine": "scipy"}
@@ -218,7 +215,7 @@ def curve_fit(
     if outcome.history is not None:
         info["history"] = outcome.history
     if method == "lm":
-        info["nfev"] += samples
+        info["nfev"] += samples + review.uncounted
         info.update(_minpack_factors(outcome.solver.details()[1], info["fvec"]))
         status = MINPACK_STATUS[status]
     return outcome.x, pcov, info, message, status

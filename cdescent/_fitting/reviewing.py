@@ -10,15 +10,12 @@ from scipy.optimize import OptimizeWarning
 from _cdescent.fitting.review import Review
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.misfit import Misfit
-from cdescent._common.stops import explain
 from cdescent._common.validate import Array
 from cdescent._fitting.data import parameter_names
 from cdescent._fitting.model import REFUSALS
+from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
 from cdescent._fitting.running import Outcome
 from cdescent._fitting.settings import Settings
-
-TRY_A_SEARCH = " Pass search=True to look for a better start."
-SEARCHED_IN_VAIN = " A search found no better start: check the model, or give p0."
 
 
 def fit_and_review(
@@ -53,10 +50,16 @@ def _fit_and_review(
     return outcome
 
 
-def failure_advice(review: Review, reason: str) -> str:
-    if review.has_found or reason in ("callback", "wrong-gradient"):
-        return ""
-    return SEARCHED_IN_VAIN if review.has_searched else "" if review.may_search else TRY_A_SEARCH
+def failure(outcome: Outcome, review: Review, method: str) -> Exception:
+    """Of SciPy's type."""
+    error: Exception = RuntimeError("Optimal parameters not found: " + outcome.message)
+    if outcome.reason == "start-not-finite" and method != "lm":
+        error = ValueError(outcome.message)
+    if review.has_searched and not review.has_found:
+        error.add_note(SEARCHED_IN_VAIN.strip())
+    elif not review.may_search and outcome.reason not in ("callback", "wrong-gradient"):
+        error.add_note(TRY_A_SEARCH.strip())
+    return error
 
 
 def covariance_or_warning(
@@ -64,27 +67,27 @@ def covariance_or_warning(
 ) -> Array:
     """One warning says all that is wrong with the fit."""
     pcov, freedom, finite = solver.covariance_matrix(absolute_sigma)
-    complaint = review.complaint()
-    if finite and complaint is None:
+    remarks, explained, correlation = review.findings()
+    if finite and not is_poor(remarks):
         return pcov
-    sentences = []
-    has_freedom = freedom > 0 or absolute_sigma
+    message = ""
+    if is_poor(remarks):
+        message = (
+            f"The fit is poor: {fault(remarks)} (R^2 = {explained:.3g}, and neighbouring residuals "
+            f"correlate by {correlation:.2f})."
+        )
+        message += SEARCHED_IN_VAIN if review.has_searched else TRY_A_SEARCH
+    elif review.is_doubtful and not review.may_search:
+        message = "The start may be at fault." + TRY_A_SEARCH
     if not finite:
         names = parameter_names(f)
         names += [f"p[{j}]" for j in range(len(names), len(pcov))]
         lost = ", ".join(names[j] for j in np.flatnonzero(~np.isfinite(pcov.diagonal())))
         cause = (
             f"the data do not determine {lost}"
-            if has_freedom
+            if freedom > 0 or absolute_sigma
             else f"no degrees of freedom are left to estimate the errors of {lost}"
         )
-        sentences.append(f"Covariance of the parameters could not be estimated: {cause}.")
-    if complaint is not None:
-        sentences.append(explain(complaint)[1])
-    message = " ".join(sentences)
-    if complaint is not None and review.has_searched:
-        message += SEARCHED_IN_VAIN
-    elif review.is_doubtful and not review.may_search:
-        message += TRY_A_SEARCH
-    warnings.warn(message, OptimizeWarning, stacklevel=3)
+        message += f" Covariance of the parameters could not be estimated: {cause}."
+    warnings.warn(message.strip(), OptimizeWarning, stacklevel=3)
     return pcov

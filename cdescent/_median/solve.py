@@ -15,6 +15,7 @@ from _cdescent.median.solver import MedianSolver
 from _cdescent.median.sphere import Sphere
 from cdescent._common import validate
 from cdescent._common.stops import explain
+from cdescent._common.units import in_unit
 from cdescent._common.validate import Array
 from cdescent._common.watch import History, Watch
 from cdescent._common.workers import worker_count
@@ -149,7 +150,7 @@ def geometric_median(
     maxiter = validate.count(maxiter, "maxiter")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
-    array = point_array(points)
+    array = point_array(in_unit(points, "degree", "points") if sphere else points)
     count, dimension = array.shape
     if sphere and dimension != 2:
         raise ValueError(

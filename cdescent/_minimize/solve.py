@@ -17,6 +17,7 @@ from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
 from cdescent._common.stops import explain
+from cdescent._common.units import bounds_for
 from cdescent._common.validate import Array, finite_vector
 from cdescent._common.watch import Watch, notifier
 from cdescent._common.workers import requested_workers, worker_count
@@ -123,6 +124,7 @@ def minimize(
     if not isinstance(args, tuple):
         args = (args,)
     workers = requested_workers(workers)
+    bounds = bounds_for(x0, bounds)
     chosen = compiled_method(method, hess, bounds, constraints, options)
     if chosen is None:
         call = {"fun": fun, "x0": x0, "args": args, "method": method, "jac": jac, "hess": hess}

@@ -3,6 +3,7 @@ import pytest
 
 import cdescent as cd
 from benchmarks.fitting import nist
+from benchmarks.fitting.suite import nist_without_a_start
 
 # Trial steps may overflow a model.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -29,3 +30,7 @@ def test_the_defaults_hold_up_from_other_starts():
             reached.append(2 * result.cost <= problem.sum_of_squares * (1 + 1e-8) + 1e-24)
     # A few of these starts belong to other local minima.
     assert np.mean(reached) >= 0.95
+
+
+def test_most_problems_need_no_start():
+    assert nist_without_a_start(cd.curve_fit) >= 24

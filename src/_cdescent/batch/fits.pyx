@@ -11,8 +11,7 @@ from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
 from _cdescent.common.arrays cimport copy_to_array, new_array
 from _cdescent.common.stop cimport (
-    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, SEARCHED, START_NOT_FINITE, TOO_FEW,
-    WRONG_GRADIENT, Stop, is_success,
+    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, START_NOT_FINITE, TOO_FEW, Stop, is_success,
 )
 from _cdescent.fitting.review cimport Review
 from _cdescent.least_squares.covariance cimport covariance
@@ -73,9 +72,8 @@ cdef class Fitter:
         if self.misfit.first_error is not None:
             self.settle_error()
         cdef Stop stop = self.solver.stop
-        self.review.complains(&stop)
-        if self.review.has_found and stop.reason != WRONG_GRADIENT:
-            stop.index = SEARCHED
+        if is_success(stop.reason):
+            stop.index = self.review.remarks()
         job.record(problem, self.solver.problem.x, self.solver.problem.cost(), self.solver.nit,
                    &stop)
         if is_success(self.solver.stop.reason):

@@ -7,4 +7,3 @@ class Description(NamedTuple):
 
 REASONS: dict[int, Description]
 FAULTS: dict[int, str]
-SEARCHED_INDEX: int

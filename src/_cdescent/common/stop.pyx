@@ -10,7 +10,6 @@ Description = namedtuple("Description", ["name", "status", "template"])
 REASONS = {RUNNING: Description("running", -1, "Not finished.")}
 # Why a batch left a problem unsolved, by the `index` of its BAD_DATA stop.
 FAULTS = {}
-SEARCHED_INDEX = SEARCHED
 
 cdef bint[256] successes  # a batch stores a reason in one byte
 
@@ -136,17 +135,6 @@ NO_SOLUTION = define(
     28, "unbounded", 5,
     "Unbounded below: the matrix A is not positive definite. It is singular to rounding, and "
     "A x = -b has no solution.")
-STRUCTURE_LEFT = define(
-    29, "structured-residuals", 0,
-    "Converged, but the fit is poor: it explains {measured:.1%} of the variation in the data, and "
-    "neighbouring residuals have a correlation of {limit:.2f}.")
-LITTLE_EXPLAINED = define(
-    30, "poor-fit", 7,
-    "The fit is poor: it is a minimum, but explains only {measured:.1%} of the variation in the "
-    "data.")
-RAN_AWAY = define(
-    31, "poor-fit", 7,
-    "The fit is poor: it runs off towards infinite parameters.")
 
 BAD_POINTS = define_fault(
     0, "a point is NaN, infinite or off the sphere, or none with a positive weight is left")

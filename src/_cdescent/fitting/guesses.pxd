@@ -17,6 +17,7 @@ cdef enum:
 cdef struct Axis:
     double low, high, least  # the last is the least size other than zero
     double frequencies[PEAKS]  # in cycles per unit, the strongest first
+    Py_ssize_t steps  # of the periodogram
 
 
 @cython.final
@@ -32,7 +33,7 @@ cdef class Guesses:
 
     # Looks at the misfit's present data, which were taken from so many samples.
     cdef int survey(self, Py_ssize_t samples) except -1 nogil
-    cdef int note_residuals(self, const double* residuals, Py_ssize_t samples) except -1 nogil
+    cdef int note_residuals(self, const double* residuals) except -1 nogil
     cdef Kind any_kind(self) noexcept nogil
     # A value for parameter j, within its bounds.
     cdef double draw(self, Py_ssize_t j, Kind kind) noexcept nogil

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, M_PI, fabs, isfinite, log, log10, sqrt
 
 from _cdescent.common.arrays cimport new_array
 from _cdescent.fitting.random cimport below, chance, log_uniform, uniform
-from _cdescent.fitting.spectrum cimport find_frequencies
+from _cdescent.fitting.spectrum cimport count_steps, find_frequencies
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.objectives.misfit cimport predictor
 
@@ -41,11 +41,11 @@ cdef class Guesses:
                 self.lowest = i if self.lowest < 0 or y[i] < y[self.lowest] else self.lowest
         self.axis_count = max(min(self.misfit.x.count, <Py_ssize_t>AXES), 1)
         for k in range(self.axis_count):
-            measure_axis(self, k)
-        return self.note_residuals(y, samples)
+            measure_axis(self, k, samples)
+        return self.note_residuals(y)
 
-    cdef int note_residuals(self, const double* residuals, Py_ssize_t samples) except -1 nogil:
-        """The strongest frequency of the data is kept, and the others are the residuals'."""
+    cdef int note_residuals(self, const double* residuals) except -1 nogil:
+        """The strongest frequencies of the data are kept, and the last is the residuals'."""
         cdef Py_ssize_t i, k, m = self.problem.m
         cdef bint is_data = residuals == self.misfit.y
         for i in range(m):
@@ -54,9 +54,9 @@ cdef class Guesses:
             self.problem.monitor.poll()
             for i in range(m):
                 self.scratch[i] = coordinate(self, k, i)
-            find_frequencies(m, &self.scratch[0], &self.remainder[0], samples,
+            find_frequencies(m, &self.scratch[0], &self.remainder[0], self.axes[k].steps,
                              <Py_ssize_t>PEAKS if is_data else 1, &self.scratch[m],
-                             self.axes[k].frequencies + (not is_data))
+                             self.axes[k].frequencies + 2 * (not is_data))
         return 0
 
     cdef Kind any_kind(self) noexcept nogil:
@@ -88,14 +88,16 @@ cdef inline double coordinate(Guesses self, Py_ssize_t k, Py_ssize_t i) noexcept
     return predictor(&self.misfit.x, k, i) if self.misfit.x.count else i
 
 
-cdef void measure_axis(Guesses self, Py_ssize_t k) noexcept nogil:
+cdef void measure_axis(Guesses self, Py_ssize_t k, Py_ssize_t samples) noexcept nogil:
     cdef Py_ssize_t i
     cdef double x, low = INFINITY, high = -INFINITY, least = INFINITY
     for i in range(self.problem.m):
-        x = coordinate(self, k, i)
+        x = self.scratch[i] = coordinate(self, k, i)
         if isfinite(x):
             low, high, least = min(low, x), max(high, x), min(least, fabs(x) or INFINITY)
     self.axes[k].low, self.axes[k].high, self.axes[k].least = low, high, least
+    self.axes[k].steps = count_steps(self.problem.m, &self.scratch[0], samples,
+                                     &self.scratch[self.problem.m])
 
 
 cdef Py_ssize_t pick(Guesses self, Trait trait) noexcept nogil:
@@ -155,7 +157,10 @@ cdef double draw_freely(Guesses self, Kind kind) noexcept nogil:
         return sign / value if kind == RATE else -value if ticket > 0.92 else value
     if kind == FREQUENCY:
         value = self.axes[k].frequencies[
-            0 if chance(&self.random, 0.6) else 1 if chance(&self.random, 0.75) else 2]
+            0 if chance(&self.random, 0.55) else 1 if chance(&self.random, 0.55) else 2]
+        if chance(&self.random, 0.2):  # a product of two waves has their sum and difference
+            value = fabs(self.axes[k].frequencies[0] + (1 if chance(&self.random, 0.5) else -1)
+                         * self.axes[k].frequencies[1]) / 2
         # A square, or an absolute value, doubles the frequency.
         value = value / 2 if chance(&self.random, 0.15) else value
         return 2 * M_PI * value if ticket < 0.4 else value if ticket < 0.72 else 1 / value

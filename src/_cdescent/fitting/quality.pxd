@@ -1,7 +1,8 @@
 from _cdescent.least_squares.state cimport State
 
 
-# From DOUBTFUL on, a search is worth its time. Past it, the user is told.
+# From DOUBTFUL on, a search is worth its time. Past it, the user is told, and saved batches hold
+# the order.
 cdef enum Verdict:
     GOOD, DOUBTFUL, STRUCTURED, UNEXPLAINED, RUNAWAY
 

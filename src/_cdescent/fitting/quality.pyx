@@ -18,12 +18,16 @@ cdef double EXACT = 1e-6
 # second number, structure cannot show, so the share that raises doubt falls as their square.
 cdef double LITTLE = 0.5, ENOUGH_SAMPLES = 50
 # It explains nothing if its F statistic is below what fitting a frequency to noise reaches.
-cdef double BY_CHANCE = 5
+cdef double BY_CHANCE = 8
 # The correlation of white residuals has a deviation below 1 / sqrt(m). This many raise doubt about
 # one good fit in a thousand. Below the second number, a better fit has too little to gain.
 cdef double DOUBTFUL_SCORE = 2.7, DOUBTFUL_CORRELATION = 0.05
 # Structure is obvious from this score and correlation, if it is this share of the variation.
-cdef double OBVIOUS_SCORE = 3.3, OBVIOUS_CORRELATION = 0.45, OBVIOUS_SHARE = 0.01
+cdef double OBVIOUS_SCORE = 3.3, OBVIOUS_CORRELATION = 0.6, OBVIOUS_SHARE = 0.01
+# A parameter that the user holds, or stops at a bound, accounts for structure up to this share.
+cdef double BOUND_SHARE = 0.1
+# An oscillation that was missed correlates by 0.5 or more one or two places apart, less its noise.
+cdef double OSCILLATING = 0.4
 # Parameters are nearly redundant if the others inflate the error of one by this factor.
 cdef double REDUNDANT = 1e3
 # Under a robust loss, residuals count up to this many times their mean size.
@@ -36,6 +40,8 @@ cdef enum:
     MOST_IN_ORDER = 1024
     MOST_SORTED = 128
     MOST_PREDICTORS = 4
+
+ctypedef int Order  # as qsort wants it
 
 cdef struct Entry:
     double x, residual
@@ -57,13 +63,15 @@ cdef Quality judge(State state) noexcept nogil:
     cdef double share = (left / spread) ** 2 if left < spread else 1
     cdef Pattern pattern = find_pattern(<Misfit>state.problem.residuals, residuals, left)
     cdef Quality quality = Quality(GOOD, share, pattern.first)
-    # An oscillation that was missed shows at one of the two distances, whatever its frequency.
-    cdef double any_pattern = max(fabs(pattern.first), fabs(pattern.second))
+    cdef double by_luck = OBVIOUS_SCORE / sqrt(pattern.count)
+    cdef double strongest = max(fabs(pattern.first), fabs(pattern.second))
+    cdef bint oscillates = strongest > max(by_luck, OSCILLATING)
+    cdef double least_share = BOUND_SHARE if state.subspace.k < state.n else OBVIOUS_SHARE
     cdef double explained = (1 - share) / max(state.subspace.rank - 1, 1)
-    if share > LITTLE and (explained * (count - state.subspace.rank) <= BY_CHANCE * share
-                           or is_obvious(any_pattern, pattern.count)):
+    if share > LITTLE and (
+            oscillates or explained * (count - state.subspace.rank) <= BY_CHANCE * share):
         quality.verdict = UNEXPLAINED
-    elif is_obvious(pattern.first, pattern.count) and pattern.first * share > OBVIOUS_SHARE:
+    elif pattern.first > max(by_luck, OBVIOUS_CORRELATION, least_share / share):
         quality.verdict = STRUCTURED
     elif (share > LITTLE * min(count / ENOUGH_SAMPLES, 1) ** 2 or is_redundant(state)
           or pattern.first > max(DOUBTFUL_SCORE / sqrt(pattern.count), DOUBTFUL_CORRELATION)):
@@ -72,10 +80,6 @@ cdef Quality judge(State state) noexcept nogil:
         if runs_away(state, j):
             quality.verdict = RUNAWAY
     return quality
-
-
-cdef inline bint is_obvious(double correlation, double count) noexcept nogil:
-    return correlation > max(OBVIOUS_SCORE / sqrt(count), OBVIOUS_CORRELATION)
 
 
 cdef bint is_redundant(State state) noexcept nogil:
@@ -163,7 +167,7 @@ cdef bint is_in_order(Misfit misfit, Py_ssize_t k) noexcept nogil:
     return min(rises, falls) <= DISORDER * count
 
 
-cdef int compare(const void* one, const void* other) noexcept nogil:
+cdef Order compare(const void* one, const void* other) noexcept nogil:
     """NaN goes last, so that the order is one that qsort can rely on."""
     cdef double a = (<const Entry*>one).x, b = (<const Entry*>other).x
     return (a > b) - (a < b) + (a != a) - (b != b)

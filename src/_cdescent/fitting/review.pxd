@@ -1,7 +1,7 @@
 cimport cython
 
 from _cdescent.common.monitor cimport Monitor
-from _cdescent.common.stop cimport Reason, Stop
+from _cdescent.common.stop cimport Reason
 from _cdescent.fitting.quality cimport Quality
 from _cdescent.fitting.search cimport Search
 from _cdescent.least_squares.solver cimport Solver
@@ -25,8 +25,8 @@ cdef class Review:
 
     # Of the latest fit.
     cdef Quality quality
-    # The evaluations that count against the budget before the last fit.
-    cdef readonly Py_ssize_t spent
+    # The evaluations that count against the budget before the last fit, and the others.
+    cdef readonly Py_ssize_t spent, uncounted
     # Whether a search ran, and whether it supplied the start.
     cdef readonly bint has_searched, has_found
 
@@ -36,5 +36,6 @@ cdef class Review:
     cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil
     cdef Py_ssize_t budget_left(self) noexcept nogil
     cdef int conclude(self, Solver solver, Reason reason) except -1 nogil
-    # Replaces the stop of a fit that has succeeded, if the user should know that it is poor.
-    cdef bint complains(self, Stop* stop) noexcept nogil
+    # Zero or less: -1 if a search supplied the start, and -2 for each verdict past DOUBTFUL.
+    # Saved batches hold this as the index of a stop.
+    cdef Py_ssize_t remarks(self) noexcept nogil

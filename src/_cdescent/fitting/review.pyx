@@ -8,14 +8,11 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from _cdescent.common.arrays cimport copy_to_array, new_array
-from _cdescent.common.stop cimport (
-    CALLBACK, EVALUATION_BUDGET, LITTLE_EXPLAINED, RAN_AWAY, RUNNING, STRUCTURE_LEFT,
-    WRONG_GRADIENT, is_success, stop_tuple, stop_with,
-)
-from _cdescent.fitting.quality cimport DOUBTFUL, GOOD, RUNAWAY, STRUCTURED, Verdict, judge
+from _cdescent.common.stop cimport CALLBACK, EVALUATION_BUDGET, WRONG_GRADIENT, is_success
+from _cdescent.fitting.quality cimport DOUBTFUL, GOOD, RUNAWAY, judge
 from _cdescent.fitting.subsample cimport on_subsample
 from _cdescent.least_squares.problem cimport clip
-from _cdescent.least_squares.state cimport evaluations_spent
+from _cdescent.least_squares.state cimport evaluations_aside, evaluations_spent
 from _cdescent.linalg.simd.vectors cimport add_scaled, norm
 from _cdescent.objectives.misfit cimport Misfit
 from _cdescent.objectives.stencil cimport stagger
@@ -31,8 +28,9 @@ cdef Py_ssize_t PAUSE = 60, PAUSE_PER_PARAMETER = 20, ROOMY = 4
 cdef Py_ssize_t SUBSAMPLE = 512, CLOSER = 8
 # Another fit is better if its residuals are smaller by this share.
 cdef double BETTER = 1e-6
-# The model is linear along a step if the Jacobian predicts the change to this share.
-cdef double LINEAR = 1e-5
+# The model is linear along a step if the Jacobian predicts the change to the first share of the least
+# effect of any parameter, and to the second, which is the error of differences, of all.
+cdef double LINEAR = 1e-4, JACOBIAN_ERROR = 1e-7
 # The most steps of a second fit that keeps the signs of the start.
 cdef Py_ssize_t RETRY = 100
 
@@ -56,7 +54,8 @@ cdef class Review:
         return self.budget if self.policy == NEVER or self.budget < ROOMY * pause else pause
 
     cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil:
-        self.spent, self.has_searched, self.has_found = 0, False, False
+        self.spent = self.uncounted = 0
+        self.has_searched = self.has_found = False
         self.quality = judge(solver) if is_success(reason) else Quality(DOUBTFUL, 1, 0)
         if reason == CALLBACK or reason == WRONG_GRADIENT:
             return False
@@ -82,13 +81,8 @@ cdef class Review:
             solver.stop.limit = self.budget
         return 0
 
-    cdef bint complains(self, Stop* stop) noexcept nogil:
-        cdef Verdict verdict = self.quality.verdict
-        if verdict > DOUBTFUL:
-            stop_with(stop, STRUCTURE_LEFT if verdict == STRUCTURED else RAN_AWAY
-                      if verdict == RUNAWAY else LITTLE_EXPLAINED,
-                      1 - self.quality.unexplained, self.quality.correlation)
-        return verdict > DOUBTFUL
+    cdef Py_ssize_t remarks(self) noexcept nogil:
+        return -(self.has_found + 2 * max(self.quality.verdict - DOUBTFUL, 0))
 
     def budget_at_first(self, Py_ssize_t n, bint counts_all):
         return self.first_budget(n, counts_all)
@@ -116,10 +110,9 @@ cdef class Review:
     def is_doubtful(self):
         return self.quality.verdict != GOOD
 
-    def complaint(self):
-        """The stop that says why the fit is poor, or None."""
-        cdef Stop stop = Stop(RUNNING, 0, 0, 0)
-        return stop_tuple(&stop) if self.complains(&stop) else None
+    def findings(self):
+        """The remarks, the share of the data's variation that is explained, and the correlation."""
+        return self.remarks(), 1 - self.quality.unexplained, self.quality.correlation
 
 
 cdef int fall_silent(Review self, Solver solver) except -1 nogil:
@@ -145,10 +138,9 @@ cdef bint look_further(Review self, Solver solver, Reason reason) except -1 nogi
     cdef bint is_paused = reason == EVALUATION_BUDGET and solver.budget < self.budget
     cdef Py_ssize_t first = evaluations_spent(solver)
     cdef double best = solver.problem.residual_norm
-    self.spent = first
     if self.planned and first >= self.budget:
-        self.spent = 0
         return False
+    self.spent, self.uncounted = first, evaluations_aside(solver)
     if is_success(reason) and is_linear(self, solver):
         self.quality.verdict = GOOD  # it has no other minimum
     elif self.policy != NEVER:
@@ -164,6 +156,7 @@ cdef bint look_further(Review self, Solver solver, Reason reason) except -1 nogi
     elif has_changed_sign(solver) and keep_signs(self, solver) < (1 - BETTER) * best:
         return True
     self.spent -= first
+    self.uncounted -= evaluations_aside(solver)
     return False
 
 
@@ -193,6 +186,7 @@ cdef double refit(Review self, const double* start, Py_ssize_t steps) except -1 
     self.spare.budget = min(steps, allowance(self))
     self.spare.solve(start)
     self.spent += evaluations_spent(self.spare)
+    self.uncounted += evaluations_aside(self.spare)
     return self.spare.problem.residual_norm
 
 
@@ -205,6 +199,7 @@ cdef double search_everywhere(Review self, Solver solver) except -1 nogil:
         is_reduced = choose_data(self, count)
         found = self.search.run(solver.problem.x, m, allowance(self))
         self.spent += self.search.spent()
+        self.uncounted += self.search.uncounted
         if found < INFINITY:
             found = refit(self, self.search.best(), RETRY)
         if not found < best:
@@ -239,13 +234,16 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
         step = solver.problem.trial_x[j] - solver.problem.x[j]
         add_scaled(m, error, -step, solver.jacobian.matrix + j * m, error)
         least = min(least, fabs(step) * solver.jacobian.norms[j]) if step else least
-    return norm(m, error) < LINEAR * change < INFINITY and least > 0
+    return norm(m, error) < LINEAR * least + JACOBIAN_ERROR * change < INFINITY and least > 0
 
 
 cdef bint is_linear(Review self, Solver solver) except -1 nogil:
     cdef Py_ssize_t j
     cdef const double* x = solver.problem.x
     cdef double step
+    # Far enough out, a model that runs away is linear too.
+    if not solver.subspace.regular or self.quality.verdict == RUNAWAY:
+        return False
     for j in range(solver.n):
         step = stagger(j) * (max(fabs(x[j]), solver.model.units[j]) or 1)
         if x[j] - solver.problem.lower[j] > solver.problem.upper[j] - x[j]:

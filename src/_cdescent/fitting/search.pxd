@@ -11,6 +11,7 @@ cdef class Search:
     cdef Guesses guesses
     cdef Separation separation
     cdef Py_ssize_t n, budget, fitting_evaluations
+    cdef Py_ssize_t uncounted  # evaluations that the budget leaves aside
     # One row a candidate: its parameters, their kinds, and the draw that its fit started from.
     cdef double[:, ::1] points, origins
     cdef int[:, ::1] kinds

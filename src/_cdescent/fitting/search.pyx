@@ -4,7 +4,7 @@ A draw gets every parameter right only by luck. But one that has some right alre
 each candidate then redraws one or two at a time, and keeps what helps.
 """
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs, pow
 from libc.string cimport memcpy
 
 from _cdescent.common.stop cimport is_success
@@ -12,7 +12,7 @@ from _cdescent.fitting.guesses cimport PLACE, PURE, WIDTH, Kind
 from _cdescent.fitting.quality cimport GOOD, judge
 from _cdescent.fitting.random cimport below, chance, log_uniform
 from _cdescent.least_squares.problem cimport clip
-from _cdescent.least_squares.state cimport evaluations_spent
+from _cdescent.least_squares.state cimport evaluations_aside, evaluations_spent
 
 import numpy as np
 
@@ -31,6 +31,8 @@ cdef Py_ssize_t SHORT_FIT = 12, POLISH = 100, POLISHED = 3
 # Rounds go on until the best fit is good, or this many in a row have gained less than this share.
 cdef Py_ssize_t MOST_ROUNDS = 8, IDLE_ROUNDS = 3
 cdef double PROGRESS = 0.01
+# A second round tries every power of ten up to this one, in so many parameters.
+cdef Py_ssize_t DECADES = 35, MOST_SIZED = 3
 # Norms within this share belong to one minimum, or to its aliases. The earlier one is kept.
 cdef double SAME = 1e-6
 
@@ -49,7 +51,8 @@ cdef class Search:
                     Py_ssize_t budget) except -1 nogil:
         cdef Py_ssize_t j, round_number, idle = 0
         cdef double before
-        self.budget, self.fitting_evaluations, self.is_good = budget, 0, False
+        self.budget, self.is_good = budget, False
+        self.fitting_evaluations = self.uncounted = 0
         self.guesses.survey(samples)
         self.separation.probe(self.guesses, budget // 4)
         for j in range(self.n):
@@ -58,8 +61,10 @@ cdef class Search:
         self.norms[BEST] = INFINITY
         for round_number in range(MOST_ROUNDS):
             before = self.norms[BEST]
-            choose_candidates(self, before < INFINITY)
-            fit_candidates(self, samples)
+            choose_candidates(self, before < INFINITY, round_number % 2)
+            if round_number == 1:
+                try_every_size(self)
+            fit_candidates(self)
             idle = 0 if self.norms[BEST] < (1 - PROGRESS) * before else idle + 1
             if (self.is_good or idle == IDLE_ROUNDS or self.spent() >= budget
                     or not self.separation.other_count):
@@ -91,32 +96,64 @@ cdef inline Py_ssize_t any_other(Search self) noexcept nogil:
     return self.separation.others[below(&self.guesses.random, self.separation.other_count)]
 
 
-cdef int choose_candidates(Search self, bint has_best) except -1 nogil:
-    """Once there is a best fit, half of them keep some of its parameters."""
+cdef int choose_candidates(Search self, bint has_best, bint is_wide) except -1 nogil:
+    """Once there is a best fit, half of them keep some of its parameters.
+
+    Changes can lead every candidate into one broad valley, so a wide round spends them on draws.
+    """
     cdef Py_ssize_t i, k, fresh = CANDIDATES // 2 if has_best else CANDIDATES
     cdef Py_ssize_t count = min(self.separation.other_count, MOST_COUNTED)
+    cdef Py_ssize_t changes = 0 if is_wide else CHANGES
+    cdef Py_ssize_t draws = DRAWS + CANDIDATES * (CHANGES - changes)
     cdef double cost = count * (DRAWS + CANDIDATES * CHANGES) * (self.separation.linear_count + 1)
     # Under a tight budget, half of what is left is kept for the fits.
     cdef double effort = count * min((self.budget - self.spent()) / (2 * cost), 1) if count else 0
     for k in range(CANDIDATES):
         self.norms[k] = INFINITY
-    for i in range(<Py_ssize_t>(effort * DRAWS) + (self.spent() < self.budget)):
+    for i in range(<Py_ssize_t>(effort * draws) + (self.spent() < self.budget)):
         copy_row(self, BEST, TRIAL)
         if has_best and i % 2:
             change_two(self)
             screen(self, fresh, CANDIDATES)
         else:
-            for k in range(self.separation.other_count):
-                redraw(self, self.separation.others[k], self.guesses.any_kind())
+            draw_afresh(self)
             screen(self, 0, fresh)
     for k in range(CANDIDATES):
-        for _ in range(<Py_ssize_t>(effort * CHANGES) if self.norms[k] < INFINITY else 0):
+        for _ in range(<Py_ssize_t>(effort * changes) if self.norms[k] < INFINITY else 0):
             copy_row(self, k, TRIAL)
             if chance(&self.guesses.random, 0.25):
                 change_two(self)
             else:
                 change_one(self, any_other(self))
             screen(self, k, k + 1)
+    return 0
+
+
+cdef void draw_afresh(Search self) noexcept nogil:
+    """A sum of like components repeats a few kinds, so half of the draws take only two."""
+    cdef Py_ssize_t k
+    cdef Kind one = self.guesses.any_kind(), other = self.guesses.any_kind(), kind
+    cdef bint repeats = self.separation.other_count > 1 and chance(&self.guesses.random, 0.5)
+    for k in range(self.separation.other_count):
+        kind = self.guesses.any_kind()
+        if repeats:
+            kind = other if (k % 2 != 0) != chance(&self.guesses.random, 0.15) else one
+        redraw(self, self.separation.others[k], kind)
+
+
+cdef int try_every_size(Search self) except -1 nogil:
+    """A constant such as Boltzmann's inside the model gives sizes that no data show."""
+    cdef Py_ssize_t i, j, power
+    cdef double value
+    for i in range(min(self.separation.other_count, MOST_SIZED)):
+        j = self.separation.others[i]
+        for power in range(-DECADES, DECADES + 1):
+            value = copysign(pow(10, power), self.points[BEST, j])
+            if self.solver.problem.lower[j] < value < self.solver.problem.upper[j] and (
+                    2 * self.spent() < self.budget):
+                copy_row(self, BEST, TRIAL)
+                self.points[TRIAL, j] = value
+                screen(self, CANDIDATES - 1, CANDIDATES)
     return 0
 
 
@@ -175,6 +212,7 @@ cdef bint fit(Search self, Py_ssize_t k, Py_ssize_t steps) except -1 nogil:
         return False
     self.solver.solve(&self.points[k, 0])
     self.fitting_evaluations += evaluations_spent(self.solver)
+    self.uncounted += evaluations_aside(self.solver)
     self.norms[k] = self.solver.problem.residual_norm
     memcpy(&self.points[k, 0], self.solver.problem.x, self.n * sizeof(double))
     return True
@@ -191,7 +229,7 @@ cdef void sort_candidates(Search self) noexcept nogil:
         copy_row(self, TRIAL, i)
 
 
-cdef int fit_candidates(Search self, Py_ssize_t samples) except -1 nogil:
+cdef int fit_candidates(Search self) except -1 nogil:
     cdef Py_ssize_t k, polished = 0
     cdef double last = INFINITY
     cdef bint is_fitted
@@ -213,5 +251,5 @@ cdef int fit_candidates(Search self, Py_ssize_t samples) except -1 nogil:
             self.is_good = (
                 is_success(self.solver.stop.reason) and judge(self.solver).verdict == GOOD)
             if not self.is_good:
-                self.guesses.note_residuals(self.solver.problem.r, samples)
+                self.guesses.note_residuals(self.solver.problem.r)
     return 0

@@ -18,5 +18,6 @@ cdef class Separation:
 
     # Finds the linear parameters, in about `most` evaluations or fewer.
     cdef int probe(self, Guesses guesses, Py_ssize_t most) except -1 nogil
-    # Gives them their best values beside the others in x. Returns the root of twice the cost.
+    # Gives them their best values beside the others in x. Returns the draw's score: the root of
+    # twice the cost, or more.
     cdef double complete(self, double* x) except -1 nogil

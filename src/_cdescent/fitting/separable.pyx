@@ -1,7 +1,7 @@
 """Parameters that enter linearly need no guess: linear least squares gives them for each draw of
 the others (Golub and Pereyra, SIAM J. Numer. Anal. 10, 1973)."""
 cimport cython
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, isfinite, pow
 from libc.string cimport memcpy
 
 from _cdescent.fitting.random cimport uniform
@@ -19,6 +19,9 @@ cdef double BENT = 1e3, TELLING = 1e-3
 cdef int PROOFS = 3, MOST_DRAWS = 40
 # Keeps the normal equations of unit columns definite, and the coefficients of twins moderate.
 cdef double RIDGE = 1e-10
+# Large terms that cancel can mimic any smooth curve, and lead nowhere. A draw is handicapped by
+# this power of their size over the data's.
+cdef double CANCELLING = 0.3
 
 # The rows of `small`.
 cdef enum:
@@ -74,9 +77,14 @@ cdef class Separation:
         add_scaled(self.m, rest, -1, self.problem.trial_r, rest)
         if count and not solve_linear(self, rest, x):
             return INFINITY
+        cdef double terms = 0
+        for i in range(count):
+            size = (x[self.linear[i]] - self.small[ORIGIN, i]) * self.small[SIZES, i]
+            terms += abs(size) if isfinite(size) else 0
         size = norm(self.m, rest)
         if self.problem.loss is not None and isfinite(size):
             self.problem.loss.residual_norm(self.m, rest, &size)
+        size *= pow(max(terms / (self.misfit.data_norm or INFINITY), 1), CANCELLING)
         return size if isfinite(size) else INFINITY
 
 

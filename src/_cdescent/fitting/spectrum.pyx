@@ -8,37 +8,62 @@ from _cdescent.linalg.simd.vectors cimport dot
 cdef double STEPS_PER_CYCLE = 3
 # The most products of a sample and a frequency: a few milliseconds.
 cdef double MOST_WORK = 1e7
+# Uneven samples show frequencies up to this many times Nyquist's for even ones.
+cdef double UNEVEN = 6
+# The power of a constant, as a share of that at zero. Between steps, a full peak falls to 0.68.
+cdef double IN_PHASE = 0.6, OUT_OF_PHASE = 0.15
 
 cdef enum:
     MOST_PEAKS = 4
 
 
-cdef void find_frequencies(Py_ssize_t m, const double* x, const double* y, Py_ssize_t samples,
-                           Py_ssize_t count, double* scratch, double* out) noexcept nogil:
-    cdef Py_ssize_t i, k, step
-    cdef double low = INFINITY, high = -INFINITY, power, last = 0, older = 0, peak
-    cdef double[MOST_PEAKS] powers
-    cdef double* real = scratch
-    cdef double* imaginary = scratch + m
-    cdef double* cosines = scratch + 2 * m
-    cdef double* sines = scratch + 3 * m
+cdef Py_ssize_t count_steps(Py_ssize_t m, const double* x, Py_ssize_t samples,
+                            double* scratch) noexcept nogil:
+    """Up to half the first frequency at which all samples are in phase: beyond it lie aliases."""
+    cdef Py_ssize_t i, step, most = <Py_ssize_t>min(STEPS_PER_CYCLE * UNEVEN * m, MOST_WORK / m)
+    cdef double power
+    cdef bint has_dephased = False
+    if samples != m:
+        return <Py_ssize_t>min(STEPS_PER_CYCLE * samples / 2, MOST_WORK / m)
+    prepare(m, x, scratch)
+    for i in range(m):
+        scratch[i], scratch[m + i] = 1, 0
+    for step in range(1, most):
+        power = turn(m, scratch, scratch + m, scratch + 2 * m, scratch + 3 * m) / m / m
+        if has_dephased and power > IN_PHASE:
+            return step // 2 + 1
+        has_dephased |= power < OUT_OF_PHASE
+    return most // 2
+
+
+cdef double prepare(Py_ssize_t m, const double* x, double* scratch) noexcept nogil:
+    """Fill the last three vectors: x as a share of its span, and one step's cosines and sines."""
+    cdef Py_ssize_t i
+    cdef double low = INFINITY, high = -INFINITY
     for i in range(m):
         low, high = min(low, x[i]), max(high, x[i])
     for i in range(m):
-        imaginary[i] = (x[i] - low) / (high - low)
-        cosines[i] = cos(2 * M_PI / STEPS_PER_CYCLE * imaginary[i])
-        sines[i] = sin(2 * M_PI / STEPS_PER_CYCLE * imaginary[i])
-    remove_line(m, imaginary, y, real)
-    for i in range(m):
-        imaginary[i] = 0
-    for k in range(count):
-        powers[k], out[k] = 0, (k + 1) / (high - low)
+        scratch[m + i] = (x[i] - low) / (high - low)
+        scratch[2 * m + i] = cos(2 * M_PI / STEPS_PER_CYCLE * scratch[m + i])
+        scratch[3 * m + i] = sin(2 * M_PI / STEPS_PER_CYCLE * scratch[m + i])
+    return high - low
 
-    for step in range(1, <Py_ssize_t>min(STEPS_PER_CYCLE * (samples - 1) / 2, MOST_WORK / m) + 2):
-        power = turn(m, real, imaginary, cosines, sines)
+
+cdef void find_frequencies(Py_ssize_t m, const double* x, const double* y, Py_ssize_t steps,
+                           Py_ssize_t count, double* scratch, double* out) noexcept nogil:
+    cdef Py_ssize_t i, k, step
+    cdef double power, last = 0, older = 0, peak, span = prepare(m, x, scratch)
+    cdef double[MOST_PEAKS] powers
+    remove_line(m, scratch + m, y, scratch)
+    for i in range(m):
+        scratch[m + i] = 0
+    for k in range(count):
+        powers[k], out[k] = 0, (k + 1) / span
+    for step in range(1, steps + 1):
+        power = turn(m, scratch, scratch + m, scratch + 2 * m, scratch + 3 * m)
         if older < last >= power:
             peak = step - 1 + (older - power) / (2 * (older - 2 * last + power))
-            insert(count, powers, out, last, peak / STEPS_PER_CYCLE / (high - low))
+            insert(count, powers, out, last, peak / STEPS_PER_CYCLE / span)
         older, last = last, power
 
 

@@ -53,3 +53,7 @@ cdef inline Py_ssize_t evaluations_spent(State state) noexcept nogil:
 
 cdef inline Py_ssize_t evaluations_left(State state) noexcept nogil:
     return state.budget - evaluations_spent(state)
+
+
+cdef inline Py_ssize_t evaluations_aside(State state) noexcept nogil:
+    return 0 if state.budget_counts_all else state.problem.samples

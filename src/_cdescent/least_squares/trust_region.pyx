@@ -94,10 +94,10 @@ cdef class TrustRegion:
             if not self.has_scales:
                 self.scales[j] = max(self.scales[j], norms[j])
             weight = self.scales[j]
-            # A parameter that has always been zero has no size. If it is idle, 1 stands in.
             size = self.problem.reach[j]
-            if not size and norms[j] < IDLE * self.model.jacobian.magnitude:
-                size = 1
+            # A start of zero gives no size. While such a parameter is idle, it may only double.
+            if not self.problem.start[j] and norms[j] < IDLE * self.model.jacobian.magnitude:
+                size = max(size, 1) / LONGEST_RELATIVE_STEP
             if size and not self.has_scales:
                 weight = max(weight, least_effect / size)
             if self.model.units[j]:

@@ -1,0 +1,26 @@
+"""What a review of a fit adds to its message. review.pxd says how remarks are numbered."""
+
+from typing import Any
+
+TRY_A_SEARCH = " Pass search=True to look for a better start."
+SEARCHED_IN_VAIN = " A search found no better start: check the model, or give p0."
+FAULTS = (
+    "",
+    "its residuals have obvious structure",
+    "it explains little of the data",
+    "it runs off towards infinite parameters",
+)
+
+
+def is_poor(remarks: Any) -> Any:
+    """Also for an array of them."""
+    return remarks < -1
+
+
+def fault(remarks: int) -> str:
+    return FAULTS[-remarks // 2]
+
+
+def addition(remarks: int) -> str:
+    searched = " A search supplied the start." if remarks < 0 and remarks % 2 else ""
+    return searched + (f" The fit is poor: {fault(remarks)}." if is_poor(remarks) else "")
