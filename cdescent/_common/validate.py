@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cdescent.common.arrays import as_plain_array
 from _cdescent.common.limits import UNLIMITED
 from cdescent._common.units import in_unit, unit_of
 
@@ -21,9 +22,7 @@ def bare(value: Any, name: str) -> Any:
 
     The numbers are in the unit of the first item.
     """
-    if type(value) is np.ndarray or (
-        isinstance(value, list | tuple) and PLAIN_NUMBERS.issuperset(map(type, value))
-    ):
+    if type(value) is np.ndarray:
         return value
     if _has_mask(value):
         raise ValueError(f"{name} has masked entries; remove them, or fill them as by .filled()")
@@ -42,8 +41,9 @@ def _has_mask(value: Any, depth: int = 0) -> bool:
 
 def real_array(value: Any, name: str) -> Array:
     """`value` as aligned, C-ordered float64. It may share memory with `value`."""
-    if type(value) is not np.ndarray:
-        value = bare(value, name)
+    if (ready := as_plain_array(value)) is not None:
+        return ready
+    value = bare(value, name)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O":

@@ -33,6 +33,7 @@ from cdescent._fitting.settings import (
     method_name,
     read_bounds,
     start_within,
+    usual_settings,
 )
 from cdescent._fitting.squares import needs_scipy
 
@@ -172,7 +173,10 @@ def curve_fit(
         in_scipy = needs_scipy(
             method, kwargs.get("tr_solver"), kwargs.get("jac_sparsity"), kwargs.get("workers")
         )
-    settings = Settings(n, method, box, jac, **options)
+    if box is None and not options and type(jac) is str:
+        settings = usual_settings(n, method, jac)
+    else:
+        settings = Settings(n, method, box, jac, **options)
     if y.size == 1:
         y = np.full(np.broadcast_shapes(np.shape(f(x, *start)), y.shape), y.item())
     elif method == "lm" and n > y.size:

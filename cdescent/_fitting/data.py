@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.objectives.misfit import is_finite
+from cdescent._common.compiled import Compiled
 from cdescent._common.units import in_unit_of
 from cdescent._common.validate import Array, real_array, require_finite
 from cdescent._fitting.settings import Box
@@ -20,6 +21,8 @@ POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR
 def parameter_names(f: Callable[..., Any]) -> list[str]:
     """The positional parameters of `f` after the first; none if its signature is hidden."""
     # inspect takes as long as a small fit, so plain functions are read directly.
+    if isinstance(f, Compiled) and not hasattr(f, "__signature__"):
+        f = getattr(f, "__wrapped__", f)
     if type(f) is FunctionType and not f.__dict__:
         return list(f.__code__.co_varnames[1 : f.__code__.co_argcount])
     try:

@@ -19,7 +19,7 @@ REFUSALS = (ArithmeticError, AssertionError, ValueError)
 
 def core_model(f: Callable[..., Any], jac: Any, x: Any, y: Array, p0: Array) -> Residuals:
     compiled = f._model(x, p0) if isinstance(f, Compiled) else None
-    if compiled is not None and (y.ndim > 1 or np.ndim(x) > 1):
+    if compiled is not None and (y.ndim > 1 or getattr(x, "ndim", 1) > 1):
         # A tape knows only the number of its values. The plain call refuses a wrong shape.
         with np.errstate(all="ignore"):
             Misfit(PythonModel(f, None, x, p0.size, y.shape), y.ravel()).values_at(p0)

@@ -50,7 +50,7 @@ def show_predictors(misfit: Misfit, xdata: Any) -> None:
     """Tell the misfit where its samples lie, as far as numbers say."""
     x = xdata if type(xdata) is np.ndarray else _numbers(xdata, misfit.m)
     if x is not None:
-        misfit.place(x.ravel(), is_by_rows(x.shape, misfit.m))
+        misfit.place(x, x.ndim > 1 and is_by_rows(x.shape, misfit.m))
 
 
 def is_by_rows(shape: tuple[int, ...], m: int) -> bool:

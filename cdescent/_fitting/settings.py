@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -202,3 +203,9 @@ class Settings:
             self.x_scale,
             self.diff_step,
         )
+
+
+@lru_cache(64)
+def usual_settings(n: int, method: str, jac: str) -> Settings:
+    """Checking them anew would be a tenth of a small traced fit."""
+    return Settings(n, method, None, jac)

@@ -1,1 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
 def require_memory(size: float, what: str, alternative: str) -> int: ...
+def as_plain_array(value: object) -> NDArray[Any] | None: ...

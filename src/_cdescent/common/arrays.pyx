@@ -32,3 +32,25 @@ cdef object copy_to_array(Py_ssize_t n, const double* x):
     cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
     memcpy(cnp.PyArray_DATA(array), x, n * sizeof(double))
     return array
+
+
+def as_plain_array(value):
+    """The usual arguments, quickly: a C-ordered float64 array as it is, and a list or tuple of
+    Python's numbers as a new one. None for anything else."""
+    cdef Py_ssize_t i
+    if cnp.PyArray_CheckExact(value):
+        is_ready = cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+        return value if is_ready else None
+    if type(value) is not list and type(value) is not tuple or not value:
+        return None
+    cdef tuple items = tuple(value)
+    array = new_array(len(items))
+    for i in range(len(items)):
+        if not (type(items[i]) is float or type(items[i]) is int and abs(items[i]) < 2**53):
+            return None
+        data_of(array)[i] = items[i]
+    return array
+
+
+cdef double* data_of(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)

@@ -61,7 +61,8 @@ cdef Quality judge(State state) noexcept nogil:
         return Quality(GOOD, 0, 0)
 
     cdef double share = (left / spread) ** 2 if left < spread else 1
-    cdef Pattern pattern = find_pattern(<Misfit>state.problem.residuals, residuals, left)
+    cdef Pattern pattern = find_pattern(<Misfit>state.problem.residuals, residuals, left,
+                                        state.jacobian.near)
     cdef Quality quality = Quality(GOOD, share, pattern.first)
     cdef double by_luck = OBVIOUS_SCORE / sqrt(pattern.count)
     cdef double strongest = max(fabs(pattern.first), fabs(pattern.second))
@@ -84,11 +85,13 @@ cdef Quality judge(State state) noexcept nogil:
 
 cdef bint is_redundant(State state) noexcept nogil:
     cdef Py_ssize_t i, j, k = state.subspace.k
+    cdef const double* row
     for j in range(state.n):
         if not state.model.units[j] and state.problem.lower[j] != state.problem.upper[j]:
             return True
     for i in range(k):
-        if not norm(k, state.subspace.inverse + i * k) < REDUNDANT:
+        row = state.subspace.inverse + i * k
+        if not dot(k, row, row) < REDUNDANT * REDUNDANT:
             return True
     return not state.subspace.regular
 
@@ -103,11 +106,9 @@ cdef double variation(State state) noexcept nogil:
         level[i] = 1
     (<Misfit>state.problem.residuals).whiten(data)
     (<Misfit>state.problem.residuals).whiten(level)
-    cdef double size = norm(m, level)
     if (<Misfit>state.problem.residuals).weights != NULL:
-        scale(m, 1 / size, level, level)
-        size = 1
-    add_scaled(m, data, -dot(m, data, level) / size / size, level, data)
+        scale(m, 1 / norm(m, level), level, level)  # so that its square cannot overflow
+    add_scaled(m, data, -dot(m, data, level) / dot(m, level, level), level, data)
     return norm(m, data)
 
 
@@ -134,7 +135,8 @@ cdef const double* without_outliers(State state, double* left, double* spread) n
     return clipped
 
 
-cdef Pattern find_pattern(Misfit misfit, const double* residuals, double size) noexcept nogil:
+cdef Pattern find_pattern(Misfit misfit, const double* residuals, double size,
+                          double* scratch) noexcept nogil:
     """In the samples' own order if that is some predictor's, and else in the most telling one."""
     cdef Py_ssize_t i, k, stride = (misfit.m - 1) // <Py_ssize_t>MOST_IN_ORDER + 1
     cdef Py_ssize_t count = min(misfit.x.count, <Py_ssize_t>MOST_PREDICTORS)
@@ -146,14 +148,14 @@ cdef Pattern find_pattern(Misfit misfit, const double* residuals, double size) n
     if not count:
         # On a grid, only the very next sample is a neighbour.
         stride = 1 if misfit.x.count > 1 else stride
-        return correlate((misfit.m - 1) // stride + 1, residuals, stride, size)
+        return correlate((misfit.m - 1) // stride + 1, residuals, stride, size, scratch)
     stride = (misfit.m - 1) // <Py_ssize_t>MOST_SORTED + 1
     cdef Py_ssize_t length = (misfit.m - 1) // stride + 1
     for k in range(count):
         for i in range(length):
             entries[i] = Entry(predictor(&misfit.x, k, i * stride), residuals[i * stride])
         qsort(entries, length, sizeof(Entry), compare)
-        pattern = correlate(length, &entries[0].residual, 2, size)
+        pattern = correlate(length, &entries[0].residual, 2, size, scratch)
         best = pattern if pattern.first > best.first else best
     return best
 
@@ -162,8 +164,9 @@ cdef bint is_in_order(Misfit misfit, Py_ssize_t k) noexcept nogil:
     cdef Py_ssize_t i, rises = 0, falls = 0, count = min(misfit.m, <Py_ssize_t>MOST_IN_ORDER)
     cdef const double* x = misfit.x.values + k * misfit.x.across
     for i in range(1, count):
-        rises += x[i * misfit.x.along] > x[(i - 1) * misfit.x.along]
         falls += x[i * misfit.x.along] < x[(i - 1) * misfit.x.along]
+    for i in range(1, count if falls else 0):
+        rises += x[i * misfit.x.along] > x[(i - 1) * misfit.x.along]
     return min(rises, falls) <= DISORDER * count
 
 
@@ -173,14 +176,15 @@ cdef Order compare(const void* one, const void* other) noexcept nogil:
     return (a > b) - (a < b) + (a != a) - (b != b)
 
 
-cdef Pattern correlate(Py_ssize_t count, const double* values, Py_ssize_t stride,
-                       double size) noexcept nogil:
+cdef Pattern correlate(Py_ssize_t count, const double* values, Py_ssize_t stride, double size,
+                       double* scaled) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double value, last = 0, older = 0, square = 0, first = 0, second = 0, unit = 1 / size
-    for i in range(count):
-        value = unit * values[i * stride]
-        square += value * value
-        first += value * last
-        second += value * older
-        older, last = last, value
-    return Pattern(first / square, second / square, count) if square > 0 else Pattern(0, 0, count)
+    if stride == 1:
+        scale(count, 1 / size, values, scaled)
+    for i in range(count if stride > 1 else 0):
+        scaled[i] = values[i * stride] / size
+    cdef double square = dot(count, scaled, scaled)
+    if count < 3 or not square > 0:
+        return Pattern(0, 0, count)
+    return Pattern(dot(count - 1, scaled, scaled + 1) / square,
+                   dot(count - 2, scaled, scaled + 2) / square, count)

@@ -28,9 +28,11 @@ cdef Py_ssize_t PAUSE = 60, PAUSE_PER_PARAMETER = 20, ROOMY = 4
 cdef Py_ssize_t SUBSAMPLE = 512, CLOSER = 8
 # Another fit is better if its residuals are smaller by this share.
 cdef double BETTER = 1e-6
-# The model is linear along a step if the Jacobian predicts the change to the first share of the least
-# effect of any parameter, and to the second, which is the error of differences, of all.
+# The model is linear along a step if the Jacobian predicts the change to the first share of
+# the least effect of any parameter, plus the second, the error of differences, of the whole.
 cdef double LINEAR = 1e-4, JACOBIAN_ERROR = 1e-7
+# Terms of this many times the data must be cancelling.
+cdef double CANCELLING = 100
 # The most steps of a second fit that keeps the signs of the start.
 cdef Py_ssize_t RETRY = 100
 
@@ -241,10 +243,11 @@ cdef bint is_linear(Review self, Solver solver) except -1 nogil:
     cdef Py_ssize_t j
     cdef const double* x = solver.problem.x
     cdef double step
-    # Far enough out, a model that runs away is linear too.
-    if not solver.subspace.regular or self.quality.verdict == RUNAWAY:
-        return False
     for j in range(solver.n):
+        # Far enough out, where its terms cancel, a model that runs away is linear too.
+        if self.quality.verdict == RUNAWAY or not solver.subspace.regular and (
+                fabs(x[j]) * solver.jacobian.norms[j] > CANCELLING * solver.jacobian.magnitude):
+            return False
         step = stagger(j) * (max(fabs(x[j]), solver.model.units[j]) or 1)
         if x[j] - solver.problem.lower[j] > solver.problem.upper[j] - x[j]:
             step = -step

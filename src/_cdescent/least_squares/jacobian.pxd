@@ -9,7 +9,7 @@ from _cdescent.objectives.stencil cimport Sample, Stencil
 cdef class Jacobian(Stencil):
     cdef Problem problem
     cdef Py_ssize_t evaluations
-    cdef double[::1] workspace
+    cdef object workspace
     cdef double* matrix  # column-major
     cdef double* norms  # of the columns
     cdef double* errors  # of the columns, relative

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 from libc.string cimport memset
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.common.stop cimport RUNNING, WRONG_GRADIENT, Stop, stop_with
 from _cdescent.least_squares.problem cimport Problem, clip, take
 from _cdescent.linalg.factors cimport column_norms, difference_quotient
@@ -32,7 +32,7 @@ cdef class Jacobian(Stencil):
         Stencil.__init__(self, n, m)
         self.lower, self.upper = problem.lower, problem.upper
         self.workspace = new_array(n * m + 6 * n)
-        cdef double* cursor = &self.workspace[0]
+        cdef double* cursor = data_of(self.workspace)
         self.matrix = take(&cursor, n * m)
         self.norms = take(&cursor, n)
         self.errors = take(&cursor, n)

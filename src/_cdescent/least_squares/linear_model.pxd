@@ -13,7 +13,7 @@ cdef class LinearModel:
     cdef Problem problem
     cdef Jacobian jacobian
     cdef Py_ssize_t n, block_rows
-    cdef double[::1] workspace
+    cdef object workspace
     # [R q], with columns n + 1 apart.
     cdef double* triangle
     # The change in parameter j that is one unit of u[j]; zero if the residuals ignore it.

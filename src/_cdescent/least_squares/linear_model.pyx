@@ -8,7 +8,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem, take
 from _cdescent.linalg.factors cimport FEW, absorb_rows, load_column, padded, scratch_size
@@ -30,7 +30,7 @@ cdef class LinearModel:
         self.workspace = new_array(
             (n + 1) * (n + 1 + self.block_rows) + 3 * n + 2 * weighted + scratch_size(n) + 3
         )
-        cdef double* cursor = &self.workspace[0]
+        cdef double* cursor = data_of(self.workspace)
         cursor += -(<size_t>cursor // 8) % 4  # no vector of the block straddles two cache lines
         self.block = take(&cursor, (n + 1) * self.block_rows)
         self.triangle = take(&cursor, (n + 1) * (n + 1))

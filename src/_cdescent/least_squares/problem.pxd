@@ -22,7 +22,7 @@ cdef class Problem:
     cdef Monitor monitor
     cdef Py_ssize_t n, m
     cdef bint has_data  # whether the residuals are a Misfit
-    cdef double[::1] workspace
+    cdef object workspace
     # Infinite until the owner writes them; equal bounds fix a parameter.
     cdef double* lower
     cdef double* upper

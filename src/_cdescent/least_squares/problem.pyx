@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memmove
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.common.monitor cimport Monitor
 from _cdescent.least_squares.loss cimport Loss
 from _cdescent.linalg.simd.vectors cimport all_finite, norm
@@ -19,7 +19,7 @@ cdef class Problem:
         self.n, self.m = n, m
         self.has_data = isinstance(residuals, Misfit)
         self.workspace = new_array(6 * n + 2 * m)
-        cdef double* cursor = &self.workspace[0]
+        cdef double* cursor = data_of(self.workspace)
         self.lower = take(&cursor, n)
         self.upper = take(&cursor, n)
         self.start = take(&cursor, n)

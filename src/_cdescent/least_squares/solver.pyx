@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from _cdescent.common.arrays cimport copy_to_array, new_array, require_memory
+from _cdescent.common.arrays cimport copy_to_array, data_of, new_array, require_memory
 from _cdescent.common.monitor cimport Monitor
 from _cdescent.common.stop cimport (
     CALLBACK, EVALUATION_BUDGET, NOT_FINITE, ROUNDING_LIMIT, RUNNING, Reason, stop_tuple, stop_with,
@@ -132,9 +132,9 @@ cdef class Solver(State):
     def covariance_matrix(self, bint absolute_sigma):
         """Returns the matrix, the degrees of freedom, and whether all variances are finite."""
         cdef Py_ssize_t j, n = self.n
-        cdef double[::1] out
-        out = matrix = new_array(n * n)
-        freedom = covariance(self, absolute_sigma, &out[0])
+        matrix = new_array(n * n)
+        cdef double* out = data_of(matrix)
+        freedom = covariance(self, absolute_sigma, out)
         finite = True
         for j in range(n):
             finite &= isfinite(out[j * n + j])

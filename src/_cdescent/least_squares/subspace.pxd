@@ -13,7 +13,7 @@ cdef enum Decomposition:
 cdef class Subspace:
     cdef LinearModel model
     cdef Py_ssize_t n, k, rank
-    cdef double[::1] workspace
+    cdef object workspace
     # Inputs of select(): which parameters are held (nonzero), and the steps that those take.
     cdef double* held
     cdef double* step

@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.problem cimport take
 from _cdescent.linalg.factors cimport absorb_rows, invert_triangle, pad, padded, singular_values
@@ -26,7 +26,7 @@ cdef class Subspace:
         cdef Py_ssize_t n = model.n
         self.model, self.n = model, n
         self.workspace = new_array((n + 1) * (n + 1) + 3 * n * n + 9 * n)
-        cdef double* cursor = &self.workspace[0]
+        cdef double* cursor = data_of(self.workspace)
         self.triangle = take(&cursor, (n + 1) * (n + 1))
         self.inverse = take(&cursor, n * n)
         self.left = take(&cursor, n * n)

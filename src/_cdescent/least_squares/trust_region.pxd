@@ -16,7 +16,7 @@ cdef class TrustRegion:
     cdef LinearModel model
     cdef Subspace subspace
     cdef Py_ssize_t n
-    cdef double[::1] workspace
+    cdef object workspace
     # The user's x_scale, which counts only if has_scales is set.
     cdef double* user_scales
     cdef bint has_scales

@@ -7,7 +7,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.least_squares.problem cimport clip, take
 from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.linalg.simd.vectors cimport dot, norm, scale
@@ -45,7 +45,7 @@ cdef class TrustRegion:
         self.subspace, self.model, self.problem = subspace, subspace.model, subspace.model.problem
         self.n = n
         self.workspace = new_array(13 * n)
-        cdef double* cursor = &self.workspace[0]
+        cdef double* cursor = data_of(self.workspace)
         self.user_scales = take(&cursor, n)
         self.scales = take(&cursor, n)
         self.active = take(&cursor, n)

@@ -28,7 +28,7 @@ cdef class Misfit(Residuals):
     cdef double data_norm
     # Only for judging a fit and guessing a start; the model has its own.
     cdef Predictors x
-    cdef const double[::1] own_x
+    cdef object own_x
     # Exceptions of these classes only spoil their point. The first is kept.
     cdef public object forgiven, first_error
 

@@ -3,7 +3,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, hypot, sqrt
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.linalg.factors cimport weigh_rows
 from _cdescent.linalg.simd.vectors cimport all_finite, dot, norm
 from _cdescent.objectives.residuals cimport Residuals
@@ -11,10 +11,15 @@ from _cdescent.objectives.residuals cimport Residuals
 cnp.import_array()
 
 
-def is_finite(cnp.ndarray array not None):
-    """For C-ordered float64. A ufunc would cost as much as an iteration of a small fit."""
+cdef int require_plain(cnp.ndarray array) except -1:
     if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE):
         raise TypeError("expected a C-ordered float64 array")
+    return 0
+
+
+def is_finite(cnp.ndarray array not None):
+    """For C-ordered float64. A ufunc would cost as much as an iteration of a small fit."""
+    require_plain(array)
     return all_finite(cnp.PyArray_SIZE(array), <const double*>cnp.PyArray_DATA(array))
 
 
@@ -126,13 +131,14 @@ cdef class Misfit(Residuals):
         self.whiten(out)
         return 0
 
-    def place(self, const double[::1] x not None, bint by_rows):
+    def place(self, cnp.ndarray x not None, bint by_rows):
         """The predictors: one after another or, `by_rows`, one sample after another."""
-        cdef Py_ssize_t size = x.shape[0], length = min(size, self.m)
+        require_plain(x)
+        cdef Py_ssize_t size = cnp.PyArray_SIZE(x), length = min(size, self.m)
         cdef Py_ssize_t count = size // length if size else 0
         if count:
             self.own_x = x
-            self.x = Predictors(&x[0], count, length, 1 if by_rows else length,
+            self.x = Predictors(data_of(x), count, length, 1 if by_rows else length,
                                 count if by_rows else 1)
 
     def values_at(self, const double[::1] x not None):
