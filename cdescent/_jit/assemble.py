@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from _cdescent.tape.tape import BLOCK, ELEMENTWISE, INSTRUCTIONS, Tape
-from cdescent._jit.elementwise import Elementwise, find_ufunc
+from cdescent._jit.elementwise import Elementwise
 from cdescent._jit.graph import CONSTANT, VARYING, Node, Operation, ancestry
-from cdescent._jit.linear import Matmul, compact, index_size, place, take, total
+from cdescent._jit.linear import Whole, compact, index_size, place, take, total
 
 CODES = {name: code for code, name in enumerate(INSTRUCTIONS)}
 # The instructions that can serve four trial steps at once.
@@ -48,7 +48,7 @@ def loop_size(node: Node) -> int:
     operation = node.operation
     if operation is total:
         return node.operands[0].size
-    if node.size == 1 or operation is place or isinstance(operation, Matmul):
+    if node.size == 1 or operation is place or isinstance(operation, Whole):
         return 0
     return 0 if operation is take and isinstance(node.detail, range) else node.size
 
@@ -137,7 +137,7 @@ class Assembler:
             return self.write("variable", out, detail=node.detail.start)
         self.variable_is_array |= self.variable in node.operands
         if isinstance(operation, Elementwise) and name not in ELEMENTWISE:
-            self.write("call", out, operands, detail=len(operands), ufunc=find_ufunc(name))
+            self.write(operation.code, out, operands, detail=len(operands), ufunc=operation.ufunc)
         elif operation is take and isinstance(node.detail, bytes):
             self.write("gather", out, operands, table=node.detail)
         elif operation is take and node.size == 1:
@@ -151,12 +151,8 @@ class Assembler:
                     self.write("add_to", out + 4 * index.start, [part], len(index))
                 else:
                     self.write("scatter", out, [part], index_size(index), table=index)
-        elif isinstance(operation, Matmul):
-            (rows, inner, columns), (flip_a, flip_b) = node.detail
-            steps = [0, 0, 0, *((1, rows) if flip_a else (inner, 1))]
-            steps += [*((1, inner) if flip_b else (columns, 1)), columns, 1]
-            layout = np.array([1, rows, inner, columns, *[8 * step for step in steps]], np.intp)
-            self.write(name, out, operands, node.size, table=layout.tobytes(), ufunc=np.matmul)
+        elif isinstance(operation, Whole):
+            self.write(operation.code, out, operands, node.size, *operation.encode(node))
         else:
             self.write(name, out, operands, detail=node.detail or 0)
 

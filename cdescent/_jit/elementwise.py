@@ -13,21 +13,29 @@ from typing import Any
 import numpy as np
 
 from _cdescent.tape.tape import ELEMENTWISE, double_loop
-from cdescent._jit.graph import RULES, VARIABLE, Node, Operation, Share
+from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node, Operation, Share
 from cdescent._jit.linear import compact, spread, total
 
 LN2, LN10 = math.log(2), math.log(10)
 
+# The rules for operands of which some are complex. complex_rules.py fills it.
+COMPLEX_RULES: dict[str, Callable[..., Node]] = {}
+
+
+def namesakes(name: str) -> list[np.ufunc]:
+    # scipy.special is slow to import, and whoever calls one of its functions has loaded it.
+    found = (getattr(module, name, None) for module in (np, sys.modules.get("scipy.special")))
+    return [ufunc for ufunc in found if isinstance(ufunc, np.ufunc)]
+
 
 def find_ufunc(name: str) -> Any:
-    # scipy.special is slow to import, and whoever calls one of its functions has loaded it.
-    return getattr(np, name, None) or getattr(sys.modules.get("scipy.special"), name, None)
+    return next(iter(namesakes(name)), None)
 
 
 @functools.lru_cache(maxsize=256)
 def is_supported(ufunc: np.ufunc) -> bool:
     rule = RULES.get(ufunc.__name__)
-    if rule is None or find_ufunc(ufunc.__name__) is not ufunc:
+    if rule is None or ufunc not in namesakes(ufunc.__name__):
         return False
     return not isinstance(rule, Elementwise) or rule.name in ELEMENTWISE or double_loop(ufunc) >= 0
 
@@ -35,14 +43,29 @@ def is_supported(ufunc: np.ufunc) -> bool:
 class Elementwise(Operation):
     """`partials` has, for each operand, None or (result, *operands) -> the derivative by it."""
 
+    # The instruction, if the core has no kernel.
+    code = "call"
+
     def __init__(self, name: str, *partials: Callable[..., Any] | None) -> None:
         super().__init__(name)
         self.partials = partials
-        RULES[name] = self
+        self.register()
+
+    def register(self) -> None:
+        RULES[self.name] = self
+
+    @property
+    def ufunc(self) -> np.ufunc:
+        return find_ufunc(self.name)
+
+    def compute(self, *values: Any) -> float:
+        return float(self.ufunc(*values))
 
     def __call__(self, *operands: Node) -> Node:
         size, length, constant = 1, 1, True
         for operand in operands:
+            if operand.operation is PAIR:
+                return on_complex(self.name, *operands)
             if operand.size != 1:
                 size = operand.size
         if size != 1:
@@ -54,7 +77,7 @@ class Elementwise(Operation):
         if node is None:
             graph = operands[0].graph
             if constant:
-                node = graph.node(float(find_ufunc(self.name)(*[a.value for a in operands])))
+                node = graph.node(self.compute(*[a.value for a in operands]))
             else:
                 node = graph.add(self, operands, length)
         return node if node.size == size else spread(node, size)
@@ -76,6 +99,14 @@ class Elementwise(Operation):
             if partial and operand.sources & VARIABLE:
                 share = chain(adjoint, node.graph.node(partial(node, *node.operands)))
                 yield operand, share if operand.size == node.size else total(share), None
+
+
+def on_complex(name: str, *operands: Node) -> Node:
+    if name not in COMPLEX_RULES:
+        problem = f"jit cannot trace {name} of complex values."
+        sources = functools.reduce(int.__or__, [operand.sources for operand in operands])
+        raise operands[0].graph.refuse(problem, "Write it with .real and .imag", sources)
+    return COMPLEX_RULES[name](*operands)
 
 
 class Multiply(Elementwise):

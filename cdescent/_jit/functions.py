@@ -11,7 +11,7 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from cdescent._jit import elementwise, linear
 from cdescent._jit.graph import VARIABLE, Graph
-from cdescent._jit.traced import BOOLEAN, FLOAT, HANDLERS, INTEGER, Traced, lift
+from cdescent._jit.traced import BOOLEAN, COMPLEX, FLOAT, HANDLERS, INTEGER, Traced, lift
 from cdescent._jit.ufuncs import apply, broadcast, require_exact
 
 Handler = Callable[..., Any]
@@ -92,9 +92,22 @@ def atleast_2d(a: Traced) -> Traced:
     return a if a.ndim > 1 else a.reshape(1, -1)
 
 
-@handles(np.asarray, np.asanyarray, np.real)
+@handles(np.asarray, np.asanyarray)
 def asarray(a: Traced, dtype: Any = None) -> Traced:
     return a.astype(a.dtype if dtype is None else dtype, copy=False)
+
+
+def part(a: Traced, which: int) -> Traced:
+    # NumPy gives a view and this is a copy, so neither side may change from now on.
+    result = Traced(linear.split(a.node)[which], a.shape, FLOAT if a.dtype == COMPLEX else a.dtype)
+    result.writeable = False
+    if a.dtype == COMPLEX and a.shape:
+        a.elements.flags.writeable = False
+    return result
+
+
+handles(np.real)(lambda val: part(val, 0) if val.dtype == COMPLEX else val)
+handles(np.imag)(lambda val: part(val, 1))
 
 
 @handles(np.array)

@@ -43,6 +43,8 @@ class Operation:
 
 
 CONSTANT, ARGUMENT = Operation("constant"), Operation("argument")
+# Complex values: the real and the imaginary parts. Operations act on those, so no tape holds one.
+PAIR = Operation("pair")
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Node, Any], Node]:
@@ -126,15 +128,21 @@ class Graph:
         node.sources = source
         return node
 
-    def node(self, value: Node | float) -> Node:
+    def node(self, value: Node | complex) -> Node:
         if isinstance(value, Node):
             return value
+        if isinstance(value, complex):
+            return self.constant(np.array(value))
         node = self.add(CONSTANT, (), 1, struct.pack("d", value))
         node.value = float(value)
         return node
 
     def constant(self, array: np.ndarray) -> Node:
         """Holds a copy, so later changes to the array do not reach the graph."""
+        if array.dtype.kind == "c":
+            return self.add(
+                PAIR, (self.constant(array.real), self.constant(array.imag)), array.size
+            )
         if array.size == 1:
             return self.node(float(array.item()))
         return self.add(CONSTANT, (), array.size, np.asarray(array, np.float64).tobytes())

@@ -1,10 +1,20 @@
 """The operations that move and add up elements, each with its derivative."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cdescent._jit.graph import CONSTANT, RULES, VARIABLE, Graph, Index, Node, Operation, Share
+from cdescent._jit.graph import (
+    CONSTANT,
+    PAIR,
+    RULES,
+    VARIABLE,
+    Graph,
+    Index,
+    Node,
+    Operation,
+    Share,
+)
 
 
 def as_index(positions: np.ndarray) -> Index:
@@ -19,10 +29,27 @@ def index_size(index: Index) -> int:
     return len(index) if isinstance(index, range) else len(index) // np.dtype(np.intp).itemsize
 
 
+def pair(real: Node, imag: Node) -> Node:
+    size = imag.size if real.size == 1 else real.size
+    return real.graph.add(PAIR, (spread(real, size), spread(imag, size)), size)
+
+
+def split(node: Node) -> tuple[Node, ...]:
+    """The real and the imaginary part."""
+    return node.operands if node.operation is PAIR else (node, spread(node.graph.zero, node.size))
+
+
+def by_parts(function: Callable[..., Node], *nodes: Node) -> Node:
+    """A function that is linear with real coefficients, of complex nodes."""
+    return pair(*map(function, *map(split, nodes)))
+
+
 class Spread(Operation):
     """A scalar, repeated."""
 
     def __call__(self, node: Node, size: int) -> Node:
+        if node.operation is PAIR:
+            return by_parts(lambda part: self(part, size), node)
         if size == 0:
             return node.graph.constant(np.empty(0))
         return node if node.size == size else node.graph.add(self, (node,), size)
@@ -36,6 +63,8 @@ class Spread(Operation):
 
 class Sum(Operation):
     def __call__(self, node: Node) -> Node:
+        if node.operation is PAIR:
+            return by_parts(self, node)
         if node.size < 2:
             return node if node.size else node.graph.zero
         return node.graph.add(self, (node,), 1)
@@ -54,6 +83,8 @@ class Take(Operation):
         size = index_size(index)
         if index == range(node.size):
             return node
+        if node.operation is PAIR:
+            return by_parts(lambda part: self(part, index), node)
         if size == 0 or compact(node).size == 1:
             return spread(compact(node), size)
         if node.operation is CONSTANT:
@@ -78,6 +109,8 @@ class Place(Operation):
             first, *others = (total(part) for part, _ in parts)
             return sum(others, first)
         operands, indices = zip(*parts, strict=True)
+        if any(operand.operation is PAIR for operand in operands):
+            return by_parts(lambda *some: graph.add(self, some, size, indices), *operands)
         return graph.add(self, operands, size, indices)
 
     def tangent(self, node: Node, tangents: Sequence[Node | None]) -> Node | None:
@@ -90,7 +123,25 @@ class Place(Operation):
                 yield part, take(adjoint, index), None
 
 
-class Matmul(Operation):
+class Whole(Operation):
+    """An instruction that needs its operands in full, and so stands outside the loops."""
+
+    def __init__(self, name: str, code: str = "") -> None:
+        super().__init__(name)
+        self.code = code or name
+
+    def encode(self, node: Node) -> tuple[int, bytes, np.ufunc | None]:
+        """The instruction's detail, table and ufunc."""
+        return node.operands[0].size, b"", None
+
+
+def loop_layout(sizes: Sequence[int], arrays: int, steps: Sequence[int]) -> bytes:
+    """The dimensions and strides for one pass of a gufunc's loop. `steps` count elements."""
+    dimensions = [1, *sizes, 0, 0][:4]
+    return np.array(dimensions + [0] * arrays + [8 * step for step in steps], np.intp).tobytes()
+
+
+class Matmul(Whole):
     """a @ b for `shape` = (rows, inner, columns). A flipped operand is stored transposed."""
 
     def __call__(
@@ -101,7 +152,20 @@ class Matmul(Operation):
             return spread(a.graph.zero, rows * columns)
         if rows * columns == 1:
             return total(a * b if self is matmul else RULES["chain"](a, b))
+        if a.operation is PAIR and b.operation is PAIR:
+            (ac, ad), (bc, bd) = (split(self(part, b, shape, flips)) for part in split(a))
+            return pair(ac - bd, ad + bc)
+        if a.operation is PAIR:
+            return by_parts(lambda part: self(part, b, shape, flips), a)
+        if b.operation is PAIR:
+            return by_parts(lambda part: self(a, part, shape, flips), b)
         return a.graph.add(self, (a, b), rows * columns, (shape, flips))
+
+    def encode(self, node: Node) -> tuple[int, bytes, np.ufunc | None]:
+        (rows, inner, columns), (flip_a, flip_b) = node.detail
+        a_steps = (1, rows) if flip_a else (inner, 1)
+        b_steps = (1, inner) if flip_b else (columns, 1)
+        return 0, loop_layout(node.detail[0], 3, [*a_steps, *b_steps, columns, 1]), np.matmul
 
     def tangent(self, node: Node, tangents: Sequence[Node | None]) -> Node | None:
         (a, b), (da, db) = node.operands, tangents

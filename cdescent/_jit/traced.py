@@ -20,6 +20,7 @@ from cdescent._jit.graph import RULES, VARIABLE, Graph, Node
 from cdescent._jit.linear import as_index, place, spread, take
 
 FLOAT, INTEGER, BOOLEAN = np.dtype(np.float64), np.dtype(np.int64), np.dtype(bool)
+COMPLEX = np.dtype(np.complex128)
 # An element number is (node number << SHIFT) + position in the node.
 SHIFT = 32
 POSITION = (1 << SHIFT) - 1
@@ -111,7 +112,7 @@ class Traced:
     ndim = property(lambda self: len(self.shape))
     size = property(lambda self: math.prod(self.shape))
     T = property(lambda self: self.transpose())
-    real = property(lambda self: self)
+    real, imag = property(np.real), property(np.imag)
 
     def __repr__(self) -> str:
         return f"<traced {self.dtype} of shape {self.shape}>"
@@ -132,7 +133,7 @@ class Traced:
 
     def __setitem__(self, key: Any, value: Any) -> None:
         value = lift(self.graph, value)
-        if self.dtype != FLOAT and value.dtype != self.dtype:
+        if self.dtype not in (value.dtype, np.result_type(FLOAT, value.dtype), COMPLEX):
             raise refuse_dtype(self.dtype, self, value)
         is_mask = isinstance(key, Traced) and key.dtype == BOOLEAN and key.shape == self.shape
         if is_mask and not value.shape:
@@ -229,7 +230,8 @@ class Traced:
             return self
         if dtype == BOOLEAN:
             return self != 0
-        if dtype not in (FLOAT, self.dtype) and (self.dtype, dtype) != (BOOLEAN, INTEGER):
+        widens = dtype in (np.result_type(FLOAT, self.dtype), COMPLEX, self.dtype)
+        if not widens and (self.dtype, dtype) != (BOOLEAN, INTEGER):
             raise refuse_dtype(dtype, self)
         return Traced(self.node, self.shape, dtype)
 
@@ -298,6 +300,9 @@ def refuse_call(graph: Graph, name: str, *values: Any) -> TraceError:
 
 
 def refuse_dtype(dtype: Any, first: Traced, *others: Any) -> TraceError:
+    if COMPLEX in [value.dtype for value in (first, *others)] and np.dtype(dtype).kind != "c":
+        problem = "a complex value is used as a real one."
+        return first.graph.refuse(problem, "Take its .real or its abs", sources_of((first, others)))
     problem = f"a tape computes in float64, but this is done in {dtype}."
     return first.graph.refuse(problem, "Use float64", sources_of((first, others)))
 
@@ -340,7 +345,7 @@ def lift(graph: Graph, value: Any) -> Traced:
     array = np.asarray(value)
     if array.dtype == object and array is value:
         return lift(graph, array.tolist())
-    if not is_real(array.dtype):
+    if not is_real(array.dtype) and array.dtype != COMPLEX:
         kind = type(value).__name__ if array.dtype == object else array.dtype
         raise refuse_call(graph, f"an operation with {kind} values")
     return Traced(graph.constant(array), array.shape, array.dtype)

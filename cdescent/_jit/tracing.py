@@ -140,7 +140,7 @@ class Trace:
             wanted = "a single number" if self.scalar else "at least one number"
             problem = f"the function must return {wanted}, not an array of shape {result.shape}."
             graph.refusal, graph.blamed = TraceError(problem), VARIABLE
-        return result.node
+        return result.astype(float, copy=False).node
 
     def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
         return assemble(self.n, self._vector(VARIABLE), direction, self._inputs, programs)

@@ -35,6 +35,8 @@
 
 #define CD_OTHERS(X)                                                                         \
     X(call, "a ufunc's own inner loop, on `detail` operands")                                \
+    X(call_real, "the real part of a ufunc's complex loop, on a + ib")                       \
+    X(call_imag, "its imaginary part")                                                       \
     X(emit, "copy a to the caller's output, from `detail` on")                               \
     /* Only in a loop. */                                                                    \
     X(gather, "out = a[table]")                                                              \
@@ -46,6 +48,10 @@
     X(clear, "out = -0.0, the one number that addition leaves no trace of")                  \
     X(add_to, "out += a")                                                                    \
     X(scatter, "out[table] += a")                                                            \
+    X(search, "out = how many of a's `detail` ascending elements are at most b")             \
+    X(lookup, "out = a[b], where a has `detail` elements")                                   \
+    X(deposit, "out = 0, then out[b] += a, where a has `detail` elements")                   \
+    X(call_whole, "a gufunc's loop on `detail` operands; table is laid out as for matmul")   \
     X(matmul, "out = a @ b; table holds the dimensions and strides of np.matmul's loop")     \
     X(chain_matmul, "the same, with the products of chain")
 

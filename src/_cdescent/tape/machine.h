@@ -25,13 +25,72 @@ static double KERNEL(block_sum)(ptrdiff_t n, const double *x) {
     return total;
 }
 
-static void KERNEL(call)(const Instruction *p, intptr_t n, double *a, intptr_t a_step, double *b,
-                         intptr_t b_step, double *out) {
-    char *arrays[3] = {(char *)a, (char *)b, (char *)out};
-    intptr_t strides[3] = {8 * a_step, 8 * b_step, 8};
-    if (p->detail == 1)
-        arrays[1] = arrays[2], strides[1] = 8;
+static void KERNEL(call)(const Instruction *p, intptr_t n, double *a, double *b, double *c,
+                         double *out) {
+    char *arrays[4] = {(char *)a, (char *)b, (char *)c};
+    intptr_t strides[4] = {8 * p->a.step, 8 * p->b.step, 8 * p->c.step};
+    if (!p->out.step) /* a scalar, whose lanes may hold different trial steps */
+        strides[0] = strides[1] = strides[2] = 8;
+    arrays[p->detail] = (char *)out, strides[p->detail] = 8;
     p->function(arrays, &n, strides, p->function_data);
+}
+
+/* n is at most CD_BLOCK. */
+static void KERNEL(call_complex)(const Instruction *p, intptr_t n, const double *a,
+                                 const double *b, double *out) {
+    double z[CD_BLOCK][2], w[CD_BLOCK][2];
+    char *arrays[2] = {(char *)z, (char *)w};
+    const intptr_t strides[2] = {sizeof z[0], sizeof w[0]};
+    for (intptr_t i = 0; i < n; i++)
+        z[i][0] = a[i * p->a.step], z[i][1] = b[i * p->b.step];
+    p->function(arrays, &n, strides, p->function_data);
+    for (intptr_t i = 0; i < n; i++)
+        out[i] = w[i][p->code == OP_call_imag];
+}
+
+/* A position that is safe to use in an array of `size` elements, whatever the value. */
+static CD_ALWAYS_INLINE ptrdiff_t KERNEL(position)(double value, ptrdiff_t size) {
+    return value >= (double)size ? size - 1 : value > 0 ? (ptrdiff_t)value : 0;
+}
+
+static ptrdiff_t KERNEL(search)(const double *ascending, ptrdiff_t size, double value) {
+    ptrdiff_t low = 0;
+    while (size > 1) {
+        const ptrdiff_t half = size / 2;
+        low += ascending[low + half - 1] <= value ? half : 0;
+        size -= half;
+    }
+    return low + (ascending[low] <= value);
+}
+
+/* The instructions that read and write whole arrays, but for matmul. */
+static void KERNEL(run_whole)(const Instruction *p) {
+    double *out = p->out.data, *a = p->a.data, *b = p->b.data;
+    switch (p->code) {
+    case OP_search:
+        for (ptrdiff_t i = 0; i < p->size; i++)
+            out[i] = (double)KERNEL(search)(a, p->detail, b[i]);
+        break;
+    case OP_lookup:
+        for (ptrdiff_t i = 0; i < p->size; i++)
+            out[i] = a[KERNEL(position)(b[i], p->detail)];
+        break;
+    case OP_deposit:
+        for (ptrdiff_t i = 0; i < p->size; i++)
+            out[i] = 0;
+        for (ptrdiff_t i = 0; i < p->detail; i++)
+            out[KERNEL(position)(b[i], p->size)] += a[i];
+        break;
+    case OP_call_whole: {
+        /* A second result, as slogdet has, follows the first. */
+        char *arrays[4] = {(char *)a, (char *)b};
+        arrays[p->detail] = (char *)out, arrays[p->detail + 1] = (char *)(out + 1);
+        p->function(arrays, p->table, p->table + 4, p->function_data);
+        break;
+    }
+    }
+    if (p->size == 1)
+        lanes_store(out, lanes_splat(out[0]));
 }
 
 static void KERNEL(matmul)(const Instruction *p) {
@@ -75,7 +134,11 @@ static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrd
             CD_ELEMENTWISE(CASE)
 #undef CASE
         case OP_call:
-            KERNEL(call)(p, n, a, p->a.step, b, p->b.step, out);
+            KERNEL(call)(p, n, a, b, c, out);
+            break;
+        case OP_call_real:
+        case OP_call_imag:
+            KERNEL(call_complex)(p, n, a, b, out);
             break;
         case OP_emit:
             out = call->output + p->detail + start;
@@ -114,9 +177,20 @@ static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call
             CD_ELEMENTWISE(CASE)
 #undef CASE
         case OP_call:
-            KERNEL(call)(p, call->steps ? LANES : 1, a, 1, b, 1, out);
+            KERNEL(call)(p, call->steps ? LANES : 1, a, b, c, out);
             if (!call->steps)
                 lanes_store(out, lanes_splat(out[0]));
+            break;
+        case OP_call_real:
+        case OP_call_imag:
+            KERNEL(call_complex)(p, 1, a, b, out);
+            lanes_store(out, lanes_splat(out[0]));
+            break;
+        case OP_search:
+        case OP_lookup:
+        case OP_deposit:
+        case OP_call_whole:
+            KERNEL(run_whole)(p);
             break;
         case OP_emit:
             call->output[p->detail] = call->data ? a[0] - call->data[p->detail] : a[0];

@@ -16,6 +16,7 @@ cdef extern from *:
     """
     enum:
         LANES, CD_BLOCK, OP_call, OP_matmul, OP_chain_matmul
+        OP_call_real, OP_call_imag, OP_call_whole
     const char* CD_ELEMENTWISE_NAMES
     const char* CD_OTHER_NAMES
 
@@ -73,12 +74,16 @@ cdef enum:
 
 cpdef int double_loop(cnp.ufunc ufunc) noexcept:
     """The number of the ufunc's inner loop on float64 alone, or -1."""
+    return find_loop(ufunc, cnp.NPY_DOUBLE)
+
+
+cdef int find_loop(cnp.ufunc ufunc, int dtype) noexcept:
     cdef const Loops* loops = <Loops*><void*>ufunc
     cdef int k, i
     if loops.functions != NULL:
         for k in range(loops.ntypes):
             for i in range(loops.nargs):
-                if loops.types[k * loops.nargs + i] != cnp.NPY_DOUBLE:
+                if loops.types[k * loops.nargs + i] != dtype:
                     break
             else:
                 return k if loops.functions[k] != NULL else -1
@@ -159,15 +164,16 @@ cdef int decode(Workspace space, const Py_ssize_t* row, Instruction* instruction
     cdef cnp.ufunc ufunc
     cdef const Loops* loops
     cdef int k
+    cdef bint is_complex = row[CODE] in (OP_call_real, OP_call_imag)
     instruction.code, instruction.size, instruction.detail = <int>row[CODE], row[SIZE], row[DETAIL]
     instruction.table = &space.tape.tables[row[TABLE]]
     operands[:] = [&instruction.out, &instruction.a, &instruction.b, &instruction.c]
     for k in range(4):
         operands[k].data = locate(space, row[OUT + k])
         operands[k].moves, operands[k].step = row[OUT + k] & 2 != 0, row[OUT + k] & 1
-    if row[CODE] == OP_call or row[CODE] == OP_matmul or row[CODE] == OP_chain_matmul:
+    if is_complex or row[CODE] in (OP_call, OP_call_whole, OP_matmul, OP_chain_matmul):
         ufunc = space.tape.ufuncs[row[UFUNC]]
-        k = double_loop(ufunc)
+        k = find_loop(ufunc, cnp.NPY_CDOUBLE if is_complex else cnp.NPY_DOUBLE)
         if k < 0:
             raise TypeError(f"{ufunc.__name__} has no loop for float64")
         loops = <Loops*><void*>ufunc
