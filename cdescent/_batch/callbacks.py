@@ -6,6 +6,7 @@ from typing import Any
 
 from cdescent._common.compiled import Compiled
 from cdescent._jit import TraceError, jit
+from cdescent._jit.errors import without_advice
 
 
 def traced_or_plain(function: Any, obstacle: Callable[[Any], str | None]) -> tuple[Any, str | None]:
@@ -19,9 +20,7 @@ def traced_or_plain(function: Any, obstacle: Callable[[Any], str | None]) -> tup
     except TraceError as error:
         if isinstance(function, Compiled):
             raise
-        # The last words of the error, to do without jit, do not apply here.
-        advice = str(error).replace(", or pass the function without jit", "")
-        why = f"it cannot be traced: {advice.removesuffix('Pass the function without jit.')}"
+        why = f"it cannot be traced: {without_advice(error)}"
     return (function if why else jitted), why
 
 

@@ -1,7 +1,8 @@
 """`minimize_many`."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,15 @@ from cdescent._batch.operands import (
 )
 from cdescent._batch.results import MinimizeBatch
 from cdescent._batch.running import Arrays
-from cdescent._common.validate import count, finite_vector
+from cdescent._common.validate import Array, count, finite_vector
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function, spread_of
+from cdescent._jit.jitted import Jitted
 from cdescent._minimize.handover import compiled_method
 from cdescent._minimize.methods import METHODS
 from cdescent._minimize.native import is_native
 from cdescent._minimize.plan import Plan
-from cdescent._minimize.problem import build_objective
+from cdescent._minimize.problem import build_objective, plain_gradient
 from cdescent._steps import StepRule
 
 
@@ -118,20 +122,20 @@ def minimize_many(
     start = example_start(starts)
     examples = tuple(varying[k].example() if k in varying else arg for k, arg in enumerate(args))
 
+    paired = isinstance(jac, int | np.bool_) and jac == 1
+
     def obstacle(jitted: Any) -> str | None:
-        k = _pinned(jitted._objective(start, examples), varying)
+        k = _pinned(build_objective(jitted, start, examples, paired, None, None)[0], varying)
         return None if k is None else f"its tape would hold for only one value of args[{k}]."
 
     why = None
     if is_native(fun):
         workers = 1 if workers is None else workers  # it may not be safe to call from two threads
-    elif isinstance(jac, bool | np.bool_) and jac:
-        why = "of jac=True. Return the value alone: tracing gives the gradient."
     else:
         fun, why = traced_or_plain(fun, obstacle)
         if why and "must return a single number" in why and args and args_ndim is None:
             raise ValueError(f"{why.partition(': ')[2]} If args differ by problem, give args_ndim.")
-    objective = build_objective(fun, start, examples, jac, hess, hessp)
+    objective, _ = build_objective(fun, start, examples, jac, hess, hessp)
     plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
     if plan.options.get("disp") or plan.options.get("return_all"):
         raise ValueError("the options disp and return_all are for a single `minimize`")
@@ -176,14 +180,39 @@ class MinimizeTask:
     derivatives: tuple[Any, Any, Any]
     plan: Plan
 
+    def _objectives(
+        self, operands: Operands, pick: Callable[[Operand], Any]
+    ) -> tuple[Objective, Objective | None]:
+        args = list(self.args)
+        for k in self.slots:
+            args[k] = pick(operands[f"args[{k}]"])
+        start = example_start(operands["x0"])
+        return build_objective(self.fun, start, tuple(args), *self.derivatives)
+
+    def confirm(self, operands: Operands, shape: Shape, answers: Array) -> None:
+        if not isinstance(self.fun, Jitted):
+            return
+        core: Any = self._objectives(operands, Operand.example)[1]
+        for problem in spread_of(answers):
+            part = functools.partial(Operand.part, problem=problem, shape=shape)
+            if _pinned(core, self.slots) is None:
+                parts = {k: part(operands[f"args[{k}]"]) for k in self.slots}
+                confirm(core, answers[problem], parts)
+            else:
+                confirm(self._objectives(operands, part)[1], answers[problem])
+
+    def without_tape(self, cause: NeedsPython) -> "MinimizeTask":
+        fun, (jac, hess, hessp) = plain_function(self.fun, cause), self.derivatives
+        jac = plain_gradient(fun, jac, self.plan.method.name)
+        return replace(self, fun=fun, derivatives=(jac, hess, hessp))
+
     def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
         starts = operands["x0"]
         start = example_start(starts)
         varying = {k: operands[f"args[{k}]"] for k in self.slots}
 
         def objective(pick: Callable[[Operand], Any]) -> Objective:
-            args = (pick(varying[k]) if k in varying else arg for k, arg in enumerate(self.args))
-            return build_objective(self.fun, start, tuple(args), *self.derivatives)
+            return self._objectives(operands, pick)[0]
 
         first = objective(Operand.example)
         monitor = Monitor(start.size)

@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from _cdescent.common.stop import REASONS
 from cdescent._batch.operands import Operands, Shape, problem_shape
 from cdescent._common.watch import progress_bar
 from cdescent._common.workers import worker_count
+from cdescent._jit.errors import NeedsPython
 
 # For each array of results: the shape of one problem's part, and its type.
 Layout = dict[str, tuple[Shape, type]]
@@ -37,6 +38,17 @@ class Task(Protocol):
         """A job for each thread, or a single one if the problems need Python."""
 
 
+@runtime_checkable
+class TracingTask(Task, Protocol):
+    """A task whose function may run as a tape."""
+
+    def confirm(self, operands: Operands, shape: Shape, answers: NDArray[np.float64]) -> None:
+        """Check the tape against the function at a spread of the answers."""
+
+    def without_tape(self, cause: NeedsPython) -> Task:
+        """The same task on the plain function, after a warning."""
+
+
 def layout(task: Task) -> Layout:
     return {name: (core, np.float64) for name, core in task.fields.items()} | COMMON
 
@@ -47,8 +59,16 @@ def run_here(task: Task, operands: Operands, workers: int | None, progress: bool
     size = 8.0 * count * sum(math.prod(core) for core, _ in parts.values())
     require_memory(size, f"the result of {count} problems", "pass Dask arrays, or fewer at a time")
     results: Arrays = {name: np.empty((count, *core), kind) for name, (core, kind) in parts.items()}
-    if count:
-        _work(task.jobs(operands, shape, results, worker_count(workers, count)), count, progress)
+    threads = worker_count(workers, count) if count else 0
+    try:
+        if count:
+            _work(task.jobs(operands, shape, results, threads), count, progress)
+            if isinstance(task, TracingTask):
+                task.confirm(operands, shape, results["x"])
+    except NeedsPython as cause:
+        if not isinstance(task, TracingTask):
+            raise
+        _work(task.without_tape(cause).jobs(operands, shape, results, threads), count, progress)
     results["status"] = STATUS[results["codes"]]
     results["success"] = results["status"] == 0
     return {name: array.reshape(shape + array.shape[1:]) for name, array in results.items()}

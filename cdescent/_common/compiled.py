@@ -17,6 +17,10 @@ class Compiled:
         """For `minimize`: x -> self(x, *args)."""
         raise TypeError(f"fun is a {type(self).__name__}, which cannot be minimized")
 
+    def _paired_objective(self, x0: Array, args: tuple[Any, ...]) -> Objective | None:
+        """The same under jac=True, or None if it is to be called as a Python function."""
+        return None
+
     def _residuals(self, x0: Array, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Residuals:
         """For `least_squares`: x -> self(x, *args, **kwargs), flattened."""
         raise TypeError(f"fun is a {type(self).__name__}, which has no residuals; use minimize")

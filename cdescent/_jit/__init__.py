@@ -1,9 +1,12 @@
 """`jit`: trace a NumPy function into a tape that the core evaluates.
 
-The function runs once on stand-in arrays (traced, functions), which record a graph (graph,
-elementwise, linear). Derivatives are further nodes of that graph (derivatives), and assemble
-turns it into instructions. tracing drives these steps and checks the result; jitted keeps the
-tapes for as long as a snapshot shows that they are current.
+The function runs on stand-in arrays (traced, functions, selection), which record a graph (graph,
+elementwise, linear). What NumPy cannot hand over to them is caught in a copy of its code
+(interception, stand_ins). A branch is decided by the values at one point (point), and leaves a
+guard (conditions). Derivatives are further nodes of the graph (derivatives), and assemble turns it
+into instructions. tracing drives these steps for one branch and checks the result, variants holds
+the branches, and jitted keeps them for as long as a snapshot shows that they are current. The
+solvers check their answers through fallback.
 """
 
 from cdescent._jit.errors import TraceError

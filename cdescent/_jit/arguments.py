@@ -23,7 +23,7 @@ def flatten(args: Sequence[Any], kwargs: Mapping[str, Any]) -> tuple[list[Any], 
         kind = type(leaf)
         if kind is np.ndarray or kind is np.memmap or isinstance(leaf, np.number):
             if is_real(leaf.dtype):
-                descriptions.append((NUMBER, leaf.shape, leaf.dtype, leaf.ndim or kind))
+                descriptions.append((NUMBER, leaf.shape, leaf.dtype, kind))
                 continue
         elif kind is float or (kind is int and abs(leaf) <= 2**53):
             descriptions.append((NUMBER, (), np.dtype(kind), kind))

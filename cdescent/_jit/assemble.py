@@ -36,6 +36,13 @@ class Program(NamedTuple):
     outputs: Sequence[Node] = ()
     # Whether it only runs after the program before it, at the same x, and so may read its results.
     follows: bool = False
+    # Further scalars to leave: the count of guards that fail, and of ties.
+    failures: Node | None = None
+    ties: Node | None = None
+
+    @property
+    def scalars(self) -> tuple[Node | None, ...]:
+        return self.result, self.failures, self.ties
 
 
 def padded(size: int) -> int:
@@ -221,27 +228,36 @@ def assemble(
     assembler = Assembler(variable)
     x_address = assembler.store(variable) // 4
     direction_address = assembler.store(direction) // 4 if direction else -1
-    slots = [(assembler.store(node) // 4, node.size) if node else (0, -1) for node in inputs]
-
     roots = [
-        compact(node) for result, outputs, _ in programs for node in (result, *outputs) if node
+        compact(node)
+        for program in programs
+        for node in (*program.scalars, *program.outputs)
+        if node
+    ]
+    nodes = ancestry(roots)
+    # Another branch may read any input, and copies it from here.
+    guarded, read = programs[0].failures is not None, set(nodes)
+    slots = [
+        (assembler.store(node) // 4 if guarded or node in read else -1, node.size)
+        if node
+        else (-1, -1)
+        for node in inputs
     ]
     needed = roots.copy()
-    for node in ancestry(roots):
+    for node in nodes:
         if node.operation is CONSTANT:
             assembler.store_constant(node)
         elif node.sources & VARYING:
             needed += node.operands
-    entries = [[*assembler.program([node for node in needed if not node.sources & VARYING]), 0]]
+    entries = [assembler.program([node for node in needed if not node.sources & VARYING]) + [0] * 3]
 
     # The other programs share the rest of the memory, unless one follows another.
     top, prepared, carries = assembler.top, assembler.operands, False
     for program, after in zip(programs, [*programs[1:], Program()], strict=True):
-        result = program.result
         kept = carried(program, after, prepared) if after.follows else []
         assembler.top, assembler.operands = top, prepared.copy()
-        bounds = assembler.program([result, *kept] if result else kept, program.outputs)
-        entries.append([*bounds, assembler.operands[result] if result else 0])
+        bounds = assembler.program([*filter(None, program.scalars), *kept], program.outputs)
+        entries.append(bounds + [assembler.operands[at] if at else 0 for at in program.scalars])
         if kept:
             top = assembler.top
             prepared = prepared | {node: assembler.operands[node] for node in kept}
@@ -256,8 +272,15 @@ def assemble(
         tuple(assembler.ufuncs),
         n=n,
         memory_size=assembler.memory_size,
-        x_address=x_address if assembler.variable_is_array or carries else -1,
+        x_address=x_address if assembler.variable_is_array or carries or guarded else -1,
         direction_address=direction_address,
         carries=carries,
-        has_lanes=all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
+        has_lanes=not guarded
+        and all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
+        nonlinear=any(
+            node.sources & VARYING
+            and isinstance(node.operation, Elementwise)
+            and node.operation.name not in CHEAP
+            for node in nodes
+        ),
     )

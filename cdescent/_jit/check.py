@@ -1,59 +1,81 @@
-"""The comparison of a new tape with the function that it came from."""
+"""The comparison of a tape with the function that it came from."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from _cdescent.tape.tape import are_close
 from cdescent._common.validate import Array
 from cdescent._jit.errors import TraceError
 
+# Far above what another order of summation changes, and far below what a solver resolves.
 TOLERANCE = 1e-9
+# A move of this relative size, times the margin, is the same tolerance on x.
+TINY_MOVE, MARGIN = 1e-11, 100
+
+# x -> the values on one branch's tape, and whether its guards hold.
+OnTape = Callable[[Array], tuple[Array, bool]]
 
 
-def check(function: Callable[[Array], Any], on_tape: Callable[[Array], Array], x0: Array) -> None:
-    """Compare the tape with the function at the start, and at two ordinary points near it.
+def scale_of(x: Array) -> Array:
+    return np.where(x, x, 1)
+
+
+def neighbours(x: Array, scale: Array) -> list[Array]:
+    """Two ordinary points. Multiples of the golden ratio make shifts that are all different."""
+    shares = 0.05 + 0.1 * (np.arange(1, 2 * x.size + 1) * 0.618034 % 1)
+    up, down = shares.reshape(2, x.size) * scale
+    return [x + up, x - down]
+
+
+def check(function: Callable[[Array], Any], on_tape: OnTape, x0: Array, hint: str) -> None:
+    """Compare a new tape with the function at the start, and at two points near it.
 
     The start alone would prove little: at zero, most mistakes vanish with their terms.
     """
-
-    def in_python(x: Array) -> Array:
+    for x in x0, *neighbours(x0, scale_of(x0)):
+        got, holds = on_tape(x)
+        if not holds and x is not x0:
+            continue
         try:
-            return np.array(function(x.copy()), np.float64).ravel()
+            wanted = np.array(function(x.copy()), np.float64).ravel()
         except Exception as error:
+            if x is not x0 and isinstance(error, ValueError | ArithmeticError):
+                continue  # outside the function's domain
             raise TraceError(
                 f"the function could be traced, but at x = {x} it raises "
                 f"{type(error).__name__}: {error}"
             ) from error
+        if not (holds and agrees(got, wanted, on_tape, x, x0)):
+            raise TraceError(
+                f"{contrast(x, wanted, got)}. {hint}\nRemove that, or pass the function without jit."
+            )
 
-    # Multiples of the golden ratio make shifts that are all different.
-    shares = 0.05 + 0.1 * (np.arange(1, 2 * x0.size + 1) * 0.618034 % 1)
-    up, down = shares.reshape(2, x0.size) * np.where(x0, x0, 1)
-    points = [x0, x0 + up, x0 - down]
-    expected = [in_python(x) for x in points]
-    for x, wanted in zip(points, expected, strict=True):
-        got = on_tape(x)
-        if got.shape == wanted.shape:
-            if np.abs(got - wanted).max() <= TOLERANCE * np.abs(wanted).max() < math.inf:
-                continue
-            # Where terms cancel, as at a solution, two right ways to round differ by much of the
-            # result. They differ little beside its usual size, or its response to a tiny move.
-            size = max(largest(wanted), sorted(map(largest, expected))[1])
-            close = np.abs(got - wanted) <= TOLERANCE * size + 100 * response(on_tape, x, got)
-            if np.where(np.isfinite(wanted), close, ~np.isfinite(got)).all():
-                continue
-        raise TraceError(
-            f"at x = {x} the function gives {wanted.squeeze()}, but its tape {got.squeeze()}. "
-            "It may test the type of its arguments, keep state, or change an array through "
-            "a view that tracing lost.\nRemove that, or pass the function without jit."
-        )
+
+def contrast(x: Array, wanted: Array, got: Array) -> str:
+    return f"at x = {x} the function gives {wanted.squeeze()}, but its tape {got.squeeze()}"
+
+
+def agrees(got: Array, wanted: Array, on_tape: OnTape, x: Array, x0: Array) -> bool:
+    """Whether the values at x differ by no more than rounding. x0 is where the tape was made."""
+    if are_close(got, wanted, TOLERANCE):
+        return True
+    if got.shape != wanted.shape:
+        return False
+    # Where terms cancel, as at a solution, two right ways to round differ by much of the result.
+    # They differ little beside its usual size, or its response to a tiny move.
+    scale = np.maximum(np.abs(x), np.abs(scale_of(x0)))
+    nearby = [largest(on_tape(point)[0]) for point in neighbours(x, scale)]
+    gap = np.where(np.isfinite(wanted), np.abs(got - wanted), np.where(np.isfinite(got), np.inf, 0))
+    allowed = TOLERANCE * max(largest(wanted), min(nearby))
+    return bool(gap.max() <= allowed or gap.max() <= allowed + MARGIN * response(on_tape, x, got))
 
 
 def largest(values: Array) -> float:
     return float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
 
 
-def response(function: Callable[[Array], Array], x: Array, values: Array) -> float:
-    step = 1e-11 * np.where(x, x, 1) * np.cos(np.arange(x.size))
-    return max(largest(function(x + step) - values), largest(function(x - step) - values))
+def response(on_tape: OnTape, x: Array, values: Array) -> float:
+    step = TINY_MOVE * scale_of(x) * np.cos(np.arange(x.size))
+    return max(largest(on_tape(x + step)[0] - values), largest(on_tape(x - step)[0] - values))

@@ -17,6 +17,16 @@ class TraceError(TypeError):
     __module__ = "cdescent"
 
 
+class NeedsPython(Exception):
+    """A solve on a tape cannot go on, or its answer cannot be trusted. It never reaches users."""
+
+
+def without_advice(error: TraceError) -> str:
+    """The message without its last words, to do without jit."""
+    message = str(error).replace(", or pass the function without jit", "")
+    return message.removesuffix("Pass the function without jit.")
+
+
 def explain(problem: str, way_out: str, frames: Iterable[tuple[FrameType, int]]) -> TraceError:
     """The error for the first of `frames` (innermost first) that is the user's own code."""
     place = ""

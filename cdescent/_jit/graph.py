@@ -5,8 +5,10 @@ from __future__ import annotations
 import itertools
 import struct
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,15 @@ Share = tuple["Node", "Node", Index | None]
 
 # The elementwise functions of nodes, by the name of the ufunc. elementwise.py fills it.
 RULES: dict[str, Callable[..., Node]] = {}
+
+
+class Recording(threading.local):
+    """The graph whose function this thread is running."""
+
+    graph: Graph | None = None
+
+
+RECORDING = Recording()
 
 
 class Operation:
@@ -89,7 +100,7 @@ class Node:
 class Graph:
     """Makes each distinct node once, which shares common subexpressions."""
 
-    def __init__(self) -> None:
+    def __init__(self, promoted: set[Any] | None = None) -> None:
         self.nodes: list[Node] = []
         self.known: dict[tuple[Any, ...], Node] = {}
         # Whether the user's function is running, and how many assignments to arrays it has made.
@@ -98,6 +109,14 @@ class Graph:
         # Kept because the function, or NumPy, may catch the error and carry on.
         self.refusal: TraceError | None = None
         self.blamed = 0
+        # A node's values at the point of tracing, and the nodes whose values steered the function.
+        self.values: Callable[[Node], np.ndarray]
+        self.guards: dict[Node, np.ndarray] = {}
+        # By the identity of an ordinary array: a weak reference, and the instruction that named
+        # it. The arrays that the promoted instructions name are traced from the start.
+        self.birthplaces: dict[int, tuple[Any, Any]] = {}
+        self.promoted = set() if promoted is None else promoted
+        self.met_pandas = False
         # Node 0, so that the zeros which NumPy pads an array of element numbers with mean zero.
         self.zero = self.node(0.0)
 
@@ -105,6 +124,7 @@ class Graph:
         """Free the constants now; nodes and graph form cycles, which are collected late."""
         self.nodes.clear()
         self.known.clear()
+        self.guards.clear()
         self.refusal = None
 
     def add(
@@ -117,7 +137,7 @@ class Graph:
                 raise self.refuse(
                     f"the function takes more than {OPERATION_LIMIT:,} operations.",
                     "Work on whole arrays rather than on their elements",
-                    VARIABLE,
+                    Node(self, operation, operands, size, detail).sources or VARIABLE,
                 )
             node = self.known[key] = Node(self, operation, operands, size, detail)
             self.nodes.append(node)
@@ -147,28 +167,42 @@ class Graph:
             return self.node(float(array.item()))
         return self.add(CONSTANT, (), array.size, np.asarray(array, np.float64).tobytes())
 
+    def constant_size(self) -> int:
+        return sum(node.size for node in self.nodes if node.operation is CONSTANT)
+
+    def promote(self, array: np.ndarray) -> None:
+        """For an ordinary array that is to take traced values. If the function made it, this
+        attempt ends, and in the next a traced array takes its place."""
+        owner = array if array.base is None else array.base
+        reference, site = self.birthplaces.get(id(owner), (None, None))
+        if reference and reference() is owner and site not in self.promoted:
+            self.promoted.add(site)
+            raise self.refuse("an ordinary array is to take traced values.", "", VARIABLE)
+
+    def frames(self) -> Iterator[tuple[FrameType, int]]:
+        """Those of the recorded function, with their lines, from the innermost."""
+        frames = traceback.walk_stack(sys._getframe(1))
+        return itertools.takewhile(lambda at: at[0].f_code is not self.record.__code__, frames)
+
     def refuse(self, problem: str, way_out: str, sources: int) -> TraceError:
         """The error for the running line. `sources` is what the values at fault depend on."""
-        frames = traceback.walk_stack(sys._getframe())
-        inside = itertools.takewhile(lambda at: at[0].f_code is not self.record.__code__, frames)
-        error = explain(problem, way_out, inside)
+        error = explain(problem, way_out, self.frames())
         if self.refusal is None:
             self.refusal, self.blamed = error, sources
         return error
 
     def record(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call the function; any failure of it becomes a TraceError."""
-        self.recording = True
+        outer, RECORDING.graph, self.recording = RECORDING.graph, self, True
         try:
             result = function(*arguments)
         except Exception as error:
             if self.refusal is None:
                 frames = reversed(list(traceback.walk_tb(error.__traceback__)))
                 problem = f"on traced arrays, the function raised {type(error).__name__}: {error}"
-                way_out = "Keep to what jit supports, on arrays built by np.stack, not np.array"
-                raise explain(problem, way_out, frames) from error
+                raise explain(problem, "Keep to what jit supports", frames) from error
         finally:
-            self.recording = False
+            RECORDING.graph, self.recording = outer, False
         if self.refusal is not None:
             raise self.refusal from None
         return result

@@ -11,12 +11,12 @@ from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array
 from cdescent._jit.arguments import flatten
 from cdescent._jit.snapshot import Transparent
-from cdescent._jit.tracing import Trace
+from cdescent._jit.tracing import MODEL, OBJECTIVE, PAIRED, RESIDUALS, Signature
+from cdescent._jit.variants import Source, Variants
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
-OBJECTIVE, RESIDUALS, MODEL = range(3)
 NO_KEYWORDS: Mapping[str, Any] = {}
 TAPES_KEPT = 16
 
@@ -28,7 +28,7 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
 
     def __init__(self, function: Callable[Parameters, Result]) -> None:
         functools.update_wrapper(self, function, updated=())
-        self._traces: dict[Hashable, Trace] = {}
+        self._traces: dict[Hashable, Variants] = {}
         self._owner = 0
 
     def __call__(self, /, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
@@ -71,39 +71,39 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
 
     def _prepare(
         self, role: int, x0: Array, args: Sequence[Any], kwargs: Mapping[str, Any]
-    ) -> tuple[Trace, Workspace]:
+    ) -> Workspace:
         leaves, descriptions = flatten(args, kwargs)
-        key = (role, x0.size, self._owner, len(args), tuple(kwargs), descriptions)
-        trace = self._traces.get(key)
-        if trace is None or not trace.holds_for(leaves):
-            function: Any = self.__wrapped__
-
-            def call(x: Any, values: Sequence[Any]) -> Any:
-                if role == MODEL:
-                    return function(values[0], *x)
-                keywords = dict(zip(kwargs, values[len(args) :], strict=False))
-                return function(x, *values[: len(args)], **keywords)
-
-            trace = Trace(function, call, role == OBJECTIVE, x0, leaves, descriptions)
-            # Each step is atomic, so threads need no lock; at worst two trace the same thing.
-            self._traces[key] = trace
-            for old in list(self._traces)[:-TAPES_KEPT]:
-                self._traces.pop(old, None)
-        return trace, Workspace(trace.tape, leaves)
+        key = (self._owner, role, x0.size, len(args), tuple(kwargs), descriptions)
+        variants = self._traces.get(key)
+        if variants is not None and variants.holds_for(leaves):
+            workspace = Source(variants, leaves).workspace()
+            # A change to an array that is only sampled shows in the function's values.
+            if not variants.snapshot.is_sampled or workspace.source.matches(workspace, x0):
+                return workspace
+        variants = Variants(self.__wrapped__, Signature(*key[1:]), x0, leaves)
+        # Each step is atomic, so threads need no lock; at worst two trace the same thing.
+        self._traces[key] = variants
+        for old in list(self._traces)[:-TAPES_KEPT]:
+            self._traces.pop(old, None)
+        return Source(variants, leaves).workspace()
 
     def _objective(self, x0: Array, args: tuple[Any, ...]) -> TapeObjective:
-        trace, workspace = self._prepare(OBJECTIVE, x0, args, NO_KEYWORDS)
-        return TapeObjective(workspace, trace.second_order)
+        return TapeObjective(self._prepare(OBJECTIVE, x0, args, NO_KEYWORDS), False)
+
+    def _paired_objective(self, x0: Array, args: tuple[Any, ...]) -> TapeObjective:
+        return TapeObjective(self._prepare(PAIRED, x0, args, NO_KEYWORDS), True)
 
     def _residuals(
         self, x0: Array, args: tuple[Any, ...], kwargs: Mapping[str, Any]
     ) -> TapeResiduals:
-        trace, workspace = self._prepare(RESIDUALS, x0, args, kwargs)
-        return TapeResiduals(workspace, trace.m)
+        return residuals_on(self._prepare(RESIDUALS, x0, args, kwargs))
 
     def _model(self, xdata: Any, p0: Array) -> TapeResiduals:
-        trace, workspace = self._prepare(MODEL, p0, (xdata,), NO_KEYWORDS)
-        return TapeResiduals(workspace, trace.m)
+        return residuals_on(self._prepare(MODEL, p0, (xdata,), NO_KEYWORDS))
+
+
+def residuals_on(workspace: Workspace) -> TapeResiduals:
+    return TapeResiduals(workspace, workspace.source.variants.traces[0].m)
 
 
 def restore(function: Callable[..., Any], name: str) -> Jitted[..., Any]:
@@ -124,8 +124,8 @@ def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     ----------
     fun : callable
         An objective for `minimize`, residuals for `least_squares` or a model for `curve_fit`,
-        written with NumPy. It must not branch on the values being solved for, and its side
-        effects happen only while it is traced.
+        written with NumPy or `math`. Its side effects happen only while it is traced, and in
+        one plain call that checks the answer of each solve.
 
     Returns
     -------
@@ -138,6 +138,12 @@ def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     TraceError
         From the solver that is given the result, if `fun` cannot be traced or takes more than
         100,000 operations. The message names the line and a way to rewrite it.
+
+    Warns
+    -----
+    RuntimeWarning
+        From the solver, if it solves again on the plain function: when the tape differs from it
+        at the answer, or the function takes too many different branches.
 
     Examples
     --------

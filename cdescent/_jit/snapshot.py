@@ -3,7 +3,8 @@
 The search follows globals, closures, defaults, containers and the attributes that the code
 names, through every Python function that it meets. It errs on one side only: on meeting
 anything whose state it cannot see (a file, a generator, an extension type) it gives up, and the
-snapshot never counts as current.
+snapshot never counts as current. Only of an array that is far too large to be in the tape does it
+keep just a sample, and then it says so.
 """
 
 import abc
@@ -11,6 +12,7 @@ import builtins
 import collections
 import dis
 import functools
+import math
 import operator
 import types
 import typing
@@ -23,6 +25,8 @@ from cdescent._jit.traced import Traced
 
 MISSING = object()
 SEARCH_LIMIT = 5000
+# The elements that are watched in a large array: about as many cache misses as a small solve takes.
+SAMPLE_SIZE = 64
 # The flag of a class that was made at run time, as by a class statement.
 HEAP_TYPE = 1 << 9
 
@@ -96,12 +100,15 @@ def contents(container: Any) -> tuple[Any, ...]:
     return (*container, *container.values()) if isinstance(container, dict) else tuple(container)
 
 
-def fingerprint(array: np.ndarray) -> tuple[Any, ...]:
-    return array.shape, array.dtype, array.tobytes()
+def fingerprint(array: np.ndarray, largest: float = math.inf) -> tuple[Any, ...]:
+    watched = array if array.size <= largest else array.flat[:: array.size // SAMPLE_SIZE]
+    return array.shape, array.dtype, watched.tobytes()
 
 
 class Snapshot:
-    def __init__(self, roots: Iterable[Any]) -> None:
+    def __init__(self, roots: Iterable[Any], largest: int) -> None:
+        # The size beyond which an array is only sampled, and whether one is.
+        self.largest, self.is_sampled = largest, False
         self.entries: list[tuple[Any, str, Any]] = []
         self.attributes: list[tuple[Any, str, Any]] = []
         self.containers: list[tuple[Any, tuple[Any, ...]]] = []
@@ -132,7 +139,9 @@ class Snapshot:
             now = contents(container)
             if len(now) != len(items) or not all(map(operator.is_, now, items)):
                 return False
-        return not self.arrays or all(fingerprint(array) == then for array, then in self.arrays)
+        return not self.arrays or all(
+            fingerprint(array, self.largest) == then for array, then in self.arrays
+        )
 
 
 class Search:
@@ -181,7 +190,8 @@ class Search:
             if value.__name__.endswith("(vectorized)"):
                 raise Hidden
         elif kind is np.ndarray and not value.dtype.hasobject:
-            self.snapshot.arrays.append((value, fingerprint(value)))
+            self.snapshot.arrays.append((value, fingerprint(value, self.snapshot.largest)))
+            self.snapshot.is_sampled |= value.size > self.snapshot.largest
         elif kind is types.ModuleType:
             self.visit_module(value)
         elif kind is types.BuiltinFunctionType or kind is type(np.sum):

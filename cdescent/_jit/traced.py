@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
@@ -25,6 +26,10 @@ COMPLEX = np.dtype(np.complex128)
 SHIFT = 32
 POSITION = (1 << SHIFT) - 1
 NUMBERS = (int, float, np.generic)
+PYTHON_TYPES = {"f": float, "i": int, "b": bool, "c": complex}
+# Tests of the arguments alone that become guards, which make at most eight branches. More of them
+# are a test of each sample, and pin the argument.
+MOST_ARGUMENT_GUARDS = 3
 Shape = tuple[int, ...]
 
 # What stands in for each NumPy function and (ufunc, method), and under np.ufunc for plain calls of
@@ -33,18 +38,19 @@ HANDLERS: dict[Any, Callable[..., Any]] = {}
 # The methods of ndarray that do what NumPy's function of that name does.
 METHODS = {"all", "any", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
 METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "trace", "var"}
+METHODS |= {"cumprod", "nonzero"}
 
 
 def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
     def forward(self: Traced, other: Any) -> Any:
-        return HANDLERS[np.ufunc](self.graph, ufunc, self, other)
+        return _operate(self, ufunc, self, other)
 
     def reflected(self: Traced, other: Any) -> Any:
-        return HANDLERS[np.ufunc](self.graph, ufunc, other, self)
+        return _operate(self, ufunc, other, self)
 
     def in_place(self: Traced, other: Any) -> Any:
         result = forward(self, other)
-        if not self.shape:
+        if not self.ndim:
             return result
         self[...] = result
         return self
@@ -53,7 +59,27 @@ def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
 
 
 def _unary(ufunc: np.ufunc) -> Callable[[Traced], Any]:
-    return lambda self: HANDLERS[np.ufunc](self.graph, ufunc, self)
+    return lambda self: _operate(self, ufunc, self)
+
+
+def _operate(self: Traced, ufunc: np.ufunc, *operands: Any) -> Any:
+    """An operator, which unlike its ufunc keeps Python's numbers Python's."""
+    # A subclass on the right goes first, as it does for a ufunc.
+    taker = operands[-1] if issubclass(type(operands[-1]), Traced) else self
+    result = (self if type(taker) is Traced else taker).apply(ufunc, *operands)
+    if self.kind is None:
+        return result
+    kinds = [item.kind if isinstance(item, Traced) else type(item) for item in operands]
+    if all(kind in PYTHON_TYPES.values() for kind in kinds):
+        result.kind = PYTHON_TYPES[result.dtype.kind]
+    elif any(type(kind) is not type and kind for kind in kinds) and not result.ndim:
+        kind = PYTHON_TYPES[result.dtype.kind]
+        result.kind = lambda: kind if all(map(_is_python, operands)) else None
+    return result
+
+
+def _is_python(value: Any) -> bool:
+    return (value.plain_type if isinstance(value, Traced) else type(value)) in PYTHON_TYPES.values()
 
 
 def _refusal(problem: str, way_out: str) -> Callable[..., NoReturn]:
@@ -66,7 +92,7 @@ def _refusal(problem: str, way_out: str) -> Callable[..., NoReturn]:
 class Traced:
     """An array or scalar of unknown values. It is a whole node, or has `elements`, or both."""
 
-    __slots__ = ("_elements", "_node", "_shape", "_writes", "dtype", "graph", "writeable")
+    __slots__ = ("_elements", "_node", "_shape", "_writes", "dtype", "graph", "kind", "writeable")
     __pandas_priority__ = 10_000
 
     def __init__(self, node: Node, shape: Shape, dtype: np.dtype = FLOAT) -> None:
@@ -74,6 +100,8 @@ class Traced:
         self._shape = shape
         self.dtype = dtype
         self.writeable = True
+        # For a scalar that is not NumPy's in a plain call: its type, or a function that finds it.
+        self.kind: Any = None
         self._node = node
         self._elements: np.ndarray | None = None
         self._writes = self.graph.writes
@@ -86,6 +114,7 @@ class Traced:
             return cls(take(graph.nodes[number], range(position, position + 1)), (), dtype)
         array = cls(graph.zero, elements.shape, dtype)
         array._elements, array._writes = elements, -1
+        array.kind = None if elements.ndim else np.ndarray
         return array
 
     @property
@@ -108,6 +137,35 @@ class Traced:
         """Whether this is a matrix that lies column by column, as A.T does."""
         return self._elements is not None and self.ndim == 2 and self._elements.flags.fnc
 
+    @property
+    def plain_type(self) -> type:
+        """The type of what this stands for."""
+        kind = self.kind if self.kind is None or isinstance(self.kind, type) else self.kind()
+        return kind or (np.ndarray if self.ndim else self.dtype.type)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that type tests take the plain call's branch, but for the tracer's own."""
+        is_ours = str(sys._getframe(1).f_globals.get("__name__")).startswith("cdescent._jit")
+        return type(self) if is_ours else self.plain_type
+
+    def settle(self, may_guard_argument: bool = False) -> np.ndarray:
+        """The values at the point of tracing. The tape will hold only where they are the same."""
+        graph, node = self.graph, lift(self.graph, self).node
+        if node.sources and not node.sources & VARIABLE and node not in graph.guards:
+            guards = sum(not guard.sources & VARIABLE for guard in graph.guards)
+            if not may_guard_argument or guards >= MOST_ARGUMENT_GUARDS:
+                problem = "an argument is used as an index, a mask, a count or a branch's test."
+                raise graph.refuse(problem, "Use np.where to choose between values", node.sources)
+        values = graph.values(node)
+        if node.sources:
+            graph.guards[node] = values
+        return values.astype(self.dtype).reshape(self.shape)
+
+    def apply(self, ufunc: np.ufunc, *operands: Any) -> Any:
+        """A plain call of a ufunc, with this among the operands."""
+        return HANDLERS[np.ufunc](self.graph, ufunc, *operands)
+
     shape = property(operator.attrgetter("_shape"))
     ndim = property(lambda self: len(self.shape))
     size = property(lambda self: math.prod(self.shape))
@@ -129,33 +187,27 @@ class Traced:
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> Traced:
-        return Traced.of(self.graph, self.elements[self._known(key)], self.dtype)
+        if find_traced(key) is not None:
+            return HANDLERS[operator.getitem](self.graph, self, key)
+        return Traced.of(self.graph, self.elements[key], self.dtype)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         value = lift(self.graph, value)
         if self.dtype not in (value.dtype, np.result_type(FLOAT, value.dtype), COMPLEX):
             raise refuse_dtype(self.dtype, self, value)
-        is_mask = isinstance(key, Traced) and key.dtype == BOOLEAN and key.shape == self.shape
-        if is_mask and not value.shape:
-            key, value = ..., np.where(key, value, self)
+        if find_traced(key) is not None:
+            return HANDLERS[operator.setitem](self.graph, self, key, value)
         if not self.elements.flags.writeable:
             raise self.graph.refuse(
-                "the function changes an array that is read-only, an argument, or shared with "
-                "the result of np.asarray.",
+                "the function changes an array that is read-only, or an argument.",
                 "Change a copy",
                 VARIABLE,
             )
-        self.elements[self._known(key)] = value.elements
+        self.elements[key] = value.elements
         self.graph.writes += 1
 
-    def _known(self, key: Any) -> Any:
-        for part in key if isinstance(key, tuple) else (key,):
-            if isinstance(part, Traced):
-                part.__index__()
-        return key
-
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        """For np.array and np.asarray, which cannot be overridden: an array of traced scalars."""
+        """For a conversion that was not intercepted: an array of traced scalars."""
         if dtype is not None and dtype != np.dtype(object):
             self.__float__()
         if self.shape and not self.node.sources & VARIABLE:
@@ -178,7 +230,7 @@ class Traced:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))[:1]
         if method == "__call__" and not options:
-            result = HANDLERS[np.ufunc](self.graph, ufunc, *operands)
+            result = self.apply(ufunc, *operands)
         elif method == "outer" and not options:
             a, b = (lift(self.graph, operand) for operand in operands)
             result = HANDLERS[np.ufunc](self.graph, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
@@ -188,13 +240,19 @@ class Traced:
         if out is None:
             return result
         if not isinstance(out, Traced) and out.dtype != object:
+            self.graph.promote(out)
             result.__float__()
         out[...] = result
         return out
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         name = f"{function.__module__}.{function.__name__}"
-        return self._handle(function, name, arguments, options)
+        if function is np.where and len(arguments) == 1:
+            function = np.nonzero
+        result = self._handle(function, name, arguments, options)
+        if function in (np.where, np.select) and not result.ndim:
+            result.kind = np.ndarray
+        return result
 
     def _handle(self, key: Any, name: str, arguments: Any, options: dict[str, Any]) -> Any:
         result = NotImplemented
@@ -209,7 +267,7 @@ class Traced:
         if name in METHODS:
             return lambda *arguments, **options: getattr(np, name)(self, *arguments, **options)
         # A ufunc on an array of objects calls the method of its own name on each.
-        if not self.shape and name in RULES and isinstance(ufunc := find_ufunc(name), np.ufunc):
+        if name in RULES and not self.ndim and isinstance(ufunc := find_ufunc(name), np.ufunc):
             return lambda *others: HANDLERS[np.ufunc](self.graph, ufunc, self, *others)
         if not name.startswith("_") and hasattr(np.ndarray, name):
             raise refuse_call(self.graph, f"ndarray.{name}", self)
@@ -244,11 +302,16 @@ class Traced:
         # Before NumPy 2.1 the function needs both limits, although the method does not.
         return np.clip(self, min, max, **options)
 
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
     def item(self) -> Traced:
-        return self.reshape(())[()]
+        scalar = self.reshape(())[()]
+        scalar.kind = PYTHON_TYPES.get(self.dtype.kind, int)
+        return scalar
 
     def tolist(self) -> Any:
-        return [row.tolist() for row in self] if self.shape else self
+        return [row.tolist() for row in self] if self.shape else self.item()
 
     __add__, __radd__, __iadd__ = _operators(np.add)
     __sub__, __rsub__, __isub__ = _operators(np.subtract)
@@ -268,20 +331,44 @@ class Traced:
     __abs__, __invert__ = _unary(np.absolute), _unary(np.invert)
     conj = conjugate = _unary(np.conjugate)
 
-    __bool__ = _refusal(
-        "a branch (if, while, and, or, min, max) depends on a traced value.",
-        "Use np.where, np.minimum or np.maximum, on arrays built by np.stack rather than np.array",
+    def __bool__(self) -> bool:
+        return bool(self.astype(BOOLEAN, copy=False).settle(may_guard_argument=True))
+
+    def __index__(self) -> int:
+        if self.ndim or self.dtype.kind not in "iub":
+            self.__hash__()
+        return int(self.settle())
+
+    __float__ = __complex__ = __int__ = _refusal(
+        "a traced value is turned into a plain number, by compiled code, a property or an "
+        "operator, or by storing it in an array of integers or one that outlives the call.",
+        "Use NumPy's functions there, and make arrays to fill with np.zeros(n, like=x)",
     )
-    __float__ = __complex__ = _refusal(
-        "a traced value is turned into a plain number, as by float(), math.exp, dtype=float or "
-        "storing it in an ordinary array.",
-        "Use NumPy's functions (np.exp for math.exp), leave conversions out, and make arrays "
-        "to fill with np.zeros_like(x) or np.zeros(n, like=x)",
+    __round__ = __hash__ = _refusal(
+        "a traced value is rounded, or used as an index, a mask or a key.",
+        "Use np.rint, or np.where to choose between values",
     )
-    __index__ = __int__ = __round__ = __hash__ = _refusal(
-        "a traced value is used as an index, a mask, a count or a key.",
-        "Use np.where to choose between values",
-    )
+
+
+def find_traced(value: Any) -> Traced | None:
+    """The value if it is traced, or else the first such item of it or of its lists and tuples."""
+    kind = type(value)
+    if kind is tuple or kind is list:
+        for item in value:
+            if type(item) is not float and (found := find_traced(item)) is not None:
+                return found
+    elif kind is slice:
+        return find_traced((value.start, value.stop, value.step))
+    return value if issubclass(kind, Traced) else None
+
+
+def settled(key: Any) -> Any:
+    """A subscript with its traced parts settled."""
+    if type(key) is tuple or type(key) is list:
+        return type(key)(map(settled, key))
+    if type(key) is slice:
+        return slice(*settled((key.start, key.stop, key.step)))
+    return key.settle()[()] if isinstance(key, Traced) else key
 
 
 def sources_of(value: Any) -> int:
@@ -342,6 +429,7 @@ def lift(graph: Graph, value: Any) -> Traced:
     # Subclasses such as masked arrays and matrices change the meaning of the operators.
     if isinstance(value, np.ndarray) and type(value) not in (np.ndarray, np.memmap):
         raise refuse_call(graph, f"an operation with a {type(value).__name__}")
+    graph.met_pandas |= type(value).__module__.startswith("pandas")
     array = np.asarray(value)
     if array.dtype == object and array is value:
         return lift(graph, array.tolist())

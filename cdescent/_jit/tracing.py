@@ -1,163 +1,217 @@
-"""From a function and its arguments to a tape that has been checked against it."""
+"""From a function and its arguments to the tape of one branch, checked against the function."""
 
 import math
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence, Set
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from _cdescent.tape.tape import Tape, Workspace, evaluate
+from _cdescent.tape.tape import Tape, TapeObjective, Workspace, evaluate_branch
 from cdescent._common.validate import Array
-from cdescent._jit import derivatives, functions  # noqa: F401  (functions registers handlers)
-from cdescent._jit.arguments import NUMBER, OTHER, read_only, rebuild
+from cdescent._jit import conditions, derivatives, functions  # noqa: F401  (for its handlers)
+from cdescent._jit.arguments import NUMBER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
 from cdescent._jit.check import check
 from cdescent._jit.errors import TraceError
 from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
+from cdescent._jit.interception import intercepted
 from cdescent._jit.linear import take
-from cdescent._jit.snapshot import Snapshot, fingerprint
+from cdescent._jit.point import Point
 from cdescent._jit.traced import Traced, lift
 
-# (x, the extra arguments) -> what the user's function returns.
-Call = Callable[[Any, Sequence[Any]], Any]
+# What the function returns: a number, a number and its gradient, residuals, or a model's values.
+OBJECTIVE, PAIRED, RESIDUALS, MODEL = range(4)
 
 # Up to these sizes each column of a Jacobian gets instructions of its own, which skip what its
 # parameter does not touch and share the rest. Beyond them one program runs once for each column.
 UNROLLED_COLUMNS, UNROLLED_NODES = 64, 50_000
 
+USUAL_CAUSES = "It may keep state, or change an array through a view that tracing lost."
+PANDAS_CAUSES = (
+    "It computes with a pandas object, which skips missing values and aligns on its index, while "
+    "a tape treats it as an array: use .dropna().to_numpy() on the data."
+)
+
+
+class Signature(NamedTuple):
+    """How a solver calls the function. arguments.py explains leaves and descriptions."""
+
+    role: int
+    n: int
+    positional: int
+    keywords: tuple[str, ...]
+    descriptions: tuple[Any, ...]
+
+    def call(self, function: Callable[..., Any], x: Any, leaves: Sequence[Any]) -> Any:
+        values = rebuild(leaves, self.descriptions)
+        if self.role == MODEL:
+            return function(values[0], *x)
+        keywords = dict(zip(self.keywords, values[self.positional :], strict=False))
+        return function(x, *values[: self.positional], **keywords)
+
 
 class Trace:
-    """One function's tape for one kind of arguments, and the conditions under which it holds.
+    """The tape of the branch that a function takes at x, with the guards under which it holds.
 
-    An argument whose value steers the tracing (a count, a mask, the operand of an unsupported
+    An argument whose value steers the tracing (a count, an index, the operand of an unsupported
     call) is *pinned*: the function gets the real thing, and the tape holds for that value only.
+    The later branches of a function have the `slots` of its first, and guard what else they pin.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
-        call: Call,
-        scalar: bool,
-        x0: Array,
+        signature: Signature,
+        x: Array,
         leaves: list[Any],
-        descriptions: Sequence[Any],
+        slots: Set[int] | None = None,
     ) -> None:
         self._graph = Graph()
-        self.n, self.scalar = x0.size, scalar
+        self._signature, self._slots = signature, slots
+        self.n, self.scalar = x.size, signature.role in (OBJECTIVE, PAIRED)
         self._lock = threading.Lock()
         self._second_order: Tape | None = None
-        kinds = [description[0] for description in descriptions]
-        numbers = {k for k, kind in enumerate(kinds) if kind == NUMBER}
-        inputs = numbers.copy()
-        first_error = None
-        while True:
-            try:
-                with np.errstate(all="ignore"):
-                    self._attempt(call, x0, leaves, descriptions, inputs)
-                break
-            except TraceError as error:
-                blamed = self._graph.blamed
-                if blamed & VARIABLE and first_error:
-                    note = f"An argument was a plain value here, because {first_error}"
-                    raise TraceError(f"{error}\n\n{note}") from None
-                if blamed & VARIABLE:
-                    raise
-                first_error = first_error or error
-                if not inputs:
-                    raise first_error from first_error.__cause__
-                inputs -= {k for k in inputs if blamed & FIRST_INPUT << k} or inputs
-                self._graph.clear()
-                self._graph = Graph()
-        del first_error  # its traceback holds this frame, and so the tape
-        if not scalar:
-            self._graph.clear()
-        self._pinned = [(k, fingerprint(np.asarray(leaves[k]))) for k in numbers - inputs]
-        others = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind == OTHER]
-        self.snapshot = Snapshot([function, *others])
+        numbers = {k for k, (kind, *_) in enumerate(signature.descriptions) if kind == NUMBER}
+        self.inputs = numbers.copy() if slots is None else set(slots)
+        with np.errstate(all="ignore"):
+            self._find_inputs(function, x, [read_only(leaf) for leaf in leaves])
+        self.pinned = numbers - self.inputs
+        graph = self._graph
+        self.guard_count, self.constant_size = len(graph.guards), graph.constant_size()
+        if not self.scalar:
+            graph.clear()
 
     def __del__(self) -> None:
         self._graph.clear()
 
-    def _attempt(
-        self,
-        call: Call,
-        x0: Array,
-        leaves: list[Any],
-        descriptions: Sequence[Any],
-        inputs: set[int],
-    ) -> None:
-        plain = [read_only(leaf) for leaf in leaves]
-        # The graph makes each distinct node once, so a pure function ends at the same one again.
-        result, again = (self._record(call, plain, descriptions, inputs) for _ in range(2))
-        if again is not result:
-            self._graph.blamed = VARIABLE
+    def _find_inputs(self, function: Callable[..., Any], x: Array, leaves: list[Any]) -> None:
+        """Try until it works, each time with an array more that is traced or an input less."""
+        first_error = None
+        promoted: set[Any] = set()
+        try:
+            while True:
+                self._graph.clear()
+                self._graph = graph = Graph(promoted)
+                known = len(promoted)
+                try:
+                    return self._attempt(function, x, leaves)
+                except TraceError as error:
+                    if len(promoted) > known:
+                        continue
+                    if graph.blamed & VARIABLE and first_error:
+                        note = f"An argument was a plain value here, because {first_error}"
+                        raise TraceError(f"{error}\n\n{note}") from None
+                    if graph.blamed & VARIABLE:
+                        raise
+                    first_error = first_error or error
+                    if not self.inputs:
+                        raise first_error from first_error.__cause__
+                    blamed = {k for k in self.inputs if graph.blamed & FIRST_INPUT << k}
+                    self.inputs -= blamed or self.inputs
+        finally:
+            del first_error  # its traceback holds this frame, and so the tape
+
+    def _attempt(self, function: Callable[..., Any], x: Array, leaves: list[Any]) -> None:
+        graph, signature = self._graph, self._signature
+        self._inputs: list[Node | None] = [None] * len(leaves)
+        point = Point()
+        point.known[self._vector(VARIABLE)] = np.resize(x, self._vector(VARIABLE).size)
+        for k in sorted(self.inputs if self._slots is None else self._slots):
+            size = math.prod(signature.descriptions[k][1])
+            node = self._inputs[k] = graph.argument(size, FIRST_INPUT << k)
+            point.known[node] = np.ravel(leaves[k])
+            if k not in self.inputs:
+                graph.guards[node] = point.known[node]
+        graph.values = point.values
+        # The graph makes each distinct node once, so a pure function ends at the same ones again.
+        outputs, guards = self._record(function, leaves), len(graph.guards)
+        if self._record(function, leaves) != outputs or len(graph.guards) != guards:
+            graph.blamed = VARIABLE
             raise TraceError(
                 "the function does not compute the same thing each time, so it draws random "
                 "numbers or keeps state.\nMove that out of it, or pass the function without jit."
             )
-        self.m = result.size
-        self.tape = self._assemble(result)
-        workspace = Workspace(self.tape, leaves)
-        check(
-            lambda x: call(x, rebuild(plain, descriptions)),
-            lambda x: evaluate(workspace, x, 0 if self.scalar else self.m),
-            x0,
-        )
+        point.known.clear()
+        self.m = outputs[0].size
+        self.tape = self._assemble(*outputs)
+        self._check(function, x, leaves)
 
-    def holds_for(self, leaves: list[Any]) -> bool:
-        for k, then in self._pinned:
-            if fingerprint(np.asarray(leaves[k])) != then:
-                return False
-        return self.snapshot.is_current()
+    def _check(self, function: Callable[..., Any], x0: Array, leaves: list[Any]) -> None:
+        workspace, signature = Workspace(self.tape, leaves), self._signature
+
+        def in_python(x: Array) -> Any:
+            result = signature.call(function, x, leaves)
+            return np.append(result[0], result[1]) if signature.role == PAIRED else result
+
+        def on_tape(x: Array) -> tuple[Array, bool]:
+            values, holds = evaluate_branch(workspace, x, 0 if self.scalar else self.m)
+            if signature.role == PAIRED:
+                gradient = TapeObjective(workspace, True).gradient_at(x) if holds else np.nan * x
+                values = np.append(values, gradient)
+            return values, holds
+
+        check(in_python, on_tape, x0, PANDAS_CAUSES if self._graph.met_pandas else USUAL_CAUSES)
 
     def _vector(self, source: int) -> Node:
         # Never a scalar, so that each element is read by an instruction that knows trial steps.
         return self._graph.argument(max(self.n, 2), source)
 
-    def _record(
-        self, call: Call, leaves: list[Any], descriptions: Sequence[Any], inputs: set[int]
-    ) -> Node:
-        graph = self._graph
-        self._inputs: list[Node | None] = [None] * len(leaves)
+    def _record(self, function: Callable[..., Any], leaves: list[Any]) -> list[Node]:
         leaves = leaves.copy()
-        for k in sorted(inputs):
-            shape, dtype = descriptions[k][1:3]
-            node = self._inputs[k] = graph.argument(math.prod(shape), FIRST_INPUT << k)
+        for k in self.inputs:
+            node: Any = self._inputs[k]
+            _, shape, dtype, kind = self._signature.descriptions[k]
             leaves[k] = Traced(node, shape, dtype.newbyteorder("="))
-            leaves[k].writeable = False
+            leaves[k].writeable, leaves[k].kind = False, None if shape else kind
         x = Traced(take(self._vector(VARIABLE), range(self.n)), (self.n,))
-        arguments = rebuild(leaves, descriptions)
-        return graph.record(lambda: self._output(call(x, arguments)))
+        return self._graph.record(
+            lambda: self._outputs(self._signature.call(intercepted(function), x, leaves))
+        )
 
-    def _output(self, value: Any) -> Node:
+    def _outputs(self, value: Any) -> list[Node]:
         graph = self._graph
-        if self.scalar and isinstance(value, tuple) and len(value) == 2:
-            problem = "the function returns a pair, but jit computes the gradient itself."
-            raise graph.refuse(problem, "Return the value alone and drop jac=True", VARIABLE)
-        result = lift(graph, value)
-        if result.size == 0 or (self.scalar and result.size != 1):
-            wanted = "a single number" if self.scalar else "at least one number"
+        is_pair = isinstance(value, tuple | list) and len(value) == 2
+        if self._signature.role == PAIRED:
+            if not is_pair:
+                problem = "with jac=True, the function must return (value, gradient)."
+                raise graph.refuse(problem, "Return both or drop jac=True", VARIABLE)
+            return [self._output(value[0], 1), self._output(value[1], self.n)]
+        if self.scalar and is_pair and isinstance(value, tuple):
+            problem = "the function returns a pair, not a single number."
+            raise graph.refuse(problem, "Return the value alone or give jac=True", VARIABLE)
+        return [self._output(value, 1 if self.scalar else None)]
+
+    def _output(self, value: Any, size: int | None) -> Node:
+        graph = self._graph
+        result = lift(graph, value).astype(float, copy=False)
+        if result.node.size == 0 or size not in (None, result.node.size):
+            wanted = {None: "at least one number", 1: "a single number"}.get(size)
+            wanted = wanted or f"a gradient of {size} numbers"
             problem = f"the function must return {wanted}, not an array of shape {result.shape}."
             graph.refusal, graph.blamed = TraceError(problem), VARIABLE
-        return result.astype(float, copy=False).node
+        return result.node
 
     def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
         return assemble(self.n, self._vector(VARIABLE), direction, self._inputs, programs)
 
-    def _assemble(self, result: Node) -> Tape:
-        variable = self._vector(VARIABLE)
+    def _assemble(self, result: Node, gradient: Node | None = None) -> Tape:
+        graph, variable = self._graph, self._vector(VARIABLE)
+        unrolls = self.n <= UNROLLED_COLUMNS and self.n * len(graph.nodes) <= UNROLLED_NODES
+        failures = conditions.failures(graph)
+        ties = None if gradient else conditions.ties([result, *graph.guards], variable)
         if self.scalar:
-            gradient = derivatives.gradient(result, variable)
-            self._gradient = take(gradient, range(self.n))
-            return self._tape([Program(result), Program(result, [self._gradient])])
+            self._gradient = gradient or take(derivatives.gradient(result, variable), range(self.n))
+            both = Program(result, [self._gradient], failures=failures, ties=ties)
+            return self._tape([Program(result, failures=failures), both])
         direction = None
-        if self.n <= UNROLLED_COLUMNS and self.n * len(self._graph.nodes) <= UNROLLED_NODES:
-            directions = [self._graph.constant(unit) for unit in np.eye(self.n, variable.size)]
+        if unrolls:
+            directions = [graph.constant(unit) for unit in np.eye(self.n, variable.size)]
         else:
             directions = [direction := self._vector(DIRECTION)]
         columns = derivatives.directional(result, variable, directions)
-        return self._tape([Program(None, [result]), Program(None, columns, True)], direction)
+        values = Program(None, [result], failures=failures)
+        return self._tape([values, Program(None, columns, follows=True, ties=ties)], direction)
 
     def second_order(self) -> Tape:
         """The tape of Hessian products: forward mode over the gradient."""

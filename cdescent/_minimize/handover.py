@@ -8,15 +8,20 @@ import numpy as np
 import scipy.optimize
 from scipy.optimize import OptimizeResult
 
+from _cdescent.objectives.objective import Objective
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array, vector
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function
 from cdescent._minimize.methods import METHODS, Method
 from cdescent._minimize.native import is_native
-from cdescent._minimize.problem import compiled_objective
+from cdescent._minimize.problem import compiled_objective, plain_gradient
 
 _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _WITH_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _SCIPY_ONLY = (*_WITHOUT_GRADIENT, *_WITH_HESSIAN, "tnc", "slsqp", "trust-constr")
+# The square root of the error of a forward difference, for differences of those.
+_HESSIAN_STEP = np.finfo(float).eps ** 0.25
 
 
 def compiled_method(
@@ -61,19 +66,38 @@ def hand_over(call: dict[str, Any], progress: bool, **ours: Any) -> OptimizeResu
             raise ValueError(f"{name} needs a compiled method, but this call is handed to SciPy")
     if progress:
         warnings.warn("progress shows no bar: this call is handed to SciPy", stacklevel=3)
+    lent, core = call.copy(), None
     if isinstance(call["fun"], Compiled) or is_native(call["fun"]):
-        _lend_core(call)
-    result = scipy.optimize.minimize(**call)
+        core = _lend_core(lent)
+    try:
+        result = scipy.optimize.minimize(**lent)
+        if core is not None and isinstance(result, dict) and "x" in result:
+            confirm(core, vector(result["x"], "x"))
+    except NeedsPython as cause:
+        result = scipy.optimize.minimize(**_without_tape(call, cause))
     if isinstance(result, dict):
         result.setdefault("engine", "scipy")
     return result
 
 
-def _lend_core(call: dict[str, Any]) -> None:
+def _without_tape(call: dict[str, Any], cause: NeedsPython) -> dict[str, Any]:
+    """The call on the plain function, with differences for what the tape would have supplied."""
+    fun = plain_function(call["fun"], cause)
+    jac = plain_gradient(fun, call["jac"], call["method"])
+    call = call | {"fun": fun, "jac": jac}
+    if str(call["method"]).lower() in _WITH_HESSIAN and call["hess"] is call["hessp"] is None:
+        gradient = jac if callable(jac) else lambda x, *args: fun(x, *args)[1]
+        call["hess"] = lambda x, *args: np.atleast_2d(
+            scipy.optimize.approx_fprime(x, gradient, _HESSIAN_STEP, *args)
+        )
+    return call
+
+
+def _lend_core(call: dict[str, Any]) -> Objective | None:
     """Replace `fun` by its compiled form, and fill in the derivatives that the method can use."""
     core = compiled_objective(call["fun"], call["jac"], vector(call["x0"], "x0"), call["args"])
     if core is None:
-        return
+        return None
 
     def plain(evaluate: Callable[[Array], Any]) -> Callable[..., Any]:
         return lambda x, *_: evaluate(vector(x, "x"))
@@ -90,3 +114,4 @@ def _lend_core(call: dict[str, Any]) -> None:
                 lambda x: np.array([core.hessian_product_at(x, unit) for unit in np.eye(x.size)])
             )
     call["fun"] = plain(core.value_at)
+    return core

@@ -6,21 +6,27 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
+from scipy.optimize import approx_fprime
 
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
+from _cdescent.tape.tape import TapeObjective
 from cdescent._common.compiled import Compiled
 from cdescent._common.complex_step import complex_step
 from cdescent._common.validate import Array
 from cdescent._minimize.native import native_objective
 
 SCHEMES = ("2-point", "3-point", "cs")
+NEED_GRADIENT = ("newton-cg", "dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 
 
 def compiled_objective(fun: Any, jac: Any, x0: Array, args: tuple[Any, ...]) -> Objective | None:
     """The core's own form of `fun`, if it has one."""
     if isinstance(fun, Compiled):
-        return None if jac is True else fun._objective(x0, args)
+        core = fun._paired_objective(x0, args) if jac is True else fun._objective(x0, args)
+        if type(core) is TapeObjective:
+            core.finite_slopes = True
+        return core
     if type(fun) is FunctionType:
         return None
     return native_objective(fun, jac, x0, args)
@@ -28,8 +34,11 @@ def compiled_objective(fun: Any, jac: Any, x0: Array, args: tuple[Any, ...]) -> 
 
 def build_objective(
     fun: Any, x0: Array, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
-) -> Objective:
-    """A compiled `fun` brings its own derivatives, but the user's functions take precedence."""
+) -> tuple[Objective, Objective | None]:
+    """The objective to solve with, and the core's own form of `fun` if it has one.
+
+    A compiled `fun` brings its own derivatives, but the user's functions take precedence.
+    """
     if isinstance(jac, int | np.bool_) and jac in (0, 1):
         jac = True if jac else None
     if hess is not None and not callable(hess):
@@ -50,7 +59,7 @@ def build_objective(
         if _is_own(hess, fun, "hessian"):
             hess = None
         if jac is None and hess is None and hessp is None:
-            return core
+            return core, core
         fun = lambda x, *_: core.value_at(x)  # noqa: E731
         if jac is None and core.has_gradient:
             jac = lambda x, *_: core.gradient_at(x)  # noqa: E731
@@ -58,7 +67,14 @@ def build_objective(
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
     if isinstance(jac, str):
         jac = partial(_complex_gradient, fun) if jac == "cs" else None
-    return PythonObjective(x0.size, fun, jac, hess, hessp, args)
+    return PythonObjective(x0.size, fun, jac, hess, hessp, args), core
+
+
+def plain_gradient(fun: Callable[..., Any], jac: Any, method: Any) -> Any:
+    """`jac` for a function that has left its tape: some methods take no differences themselves."""
+    if jac is True or callable(jac) or str(method).lower() not in NEED_GRADIENT:
+        return jac
+    return lambda x, *args: approx_fprime(x, lambda point: fun(point, *args))
 
 
 def _is_own(derivative: Any, fun: Any, name: str) -> bool:

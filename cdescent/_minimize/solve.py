@@ -20,11 +20,13 @@ from cdescent._common.stops import explain
 from cdescent._common.validate import Array, finite_vector
 from cdescent._common.watch import Watch, notifier
 from cdescent._common.workers import requested_workers, worker_count
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function
 from cdescent._minimize.handover import compiled_method, hand_over
 from cdescent._minimize.methods import Method
 from cdescent._minimize.no_minimum import true_cause
 from cdescent._minimize.plan import Plan
-from cdescent._minimize.problem import build_objective
+from cdescent._minimize.problem import build_objective, plain_gradient
 from cdescent._steps import StepRule
 
 # Measured on Rosenbrock and on grids: two threads draw level with one at twice this many numbers a
@@ -134,19 +136,26 @@ def minimize(
         hess = hessp = None
 
     x0 = finite_vector(x0, "x0")
-    objective = build_objective(fun, x0, args, jac, hess, hessp)
+    objective, core = build_objective(fun, x0, args, jac, hess, hessp)
     plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
     table = bool(plan.options.get("disp"))
     iterates = [x0.copy()] if plan.options.get("return_all") else None
     observer = None if callback is None and iterates is None else _observer(callback, iterates)
     watch = Watch(x0.size, plan.max_iterations, plan.planned, history, observer, table, progress)
-    with watch as monitor:
-        solver = plan.solver(objective, monitor)
-        if objective.pass_size < 2 * NUMBERS_PER_THREAD:
-            result = _solve(solver, plan, x0)
-        else:
-            with _team(objective, workers):
+    try:
+        with watch as monitor:
+            solver = plan.solver(objective, monitor)
+            if objective.pass_size < 2 * NUMBERS_PER_THREAD:
                 result = _solve(solver, plan, x0)
+            else:
+                with _team(objective, workers):
+                    result = _solve(solver, plan, x0)
+        confirm(core, result["x"])
+    except NeedsPython as cause:
+        fun = plain_function(fun, cause)
+        given = (plain_gradient(fun, jac, method), hess, hessp, bounds, (), tol, callback, options)
+        ours = {"step": step, "scaling": scaling, "history": history, "progress": progress}
+        return minimize(fun, x0, args, method, *given, **ours)
 
     if isinstance(jac, str) and jac == "cs" and isinstance(objective, PythonObjective):
         result["nfev"] += x0.size * result["njev"]

@@ -2,6 +2,7 @@ from libc.stdint cimport intptr_t
 
 from _cdescent.objectives.objective cimport Objective
 from _cdescent.objectives.residuals cimport Residuals
+from _cdescent.tape.slopes cimport SlopeCheck
 
 
 cdef class Tape:
@@ -16,6 +17,10 @@ cdef class Tape:
     cdef readonly bint has_lanes
     # Whether DERIVATIVES reads what VALUES left in memory at the same x.
     cdef bint carries
+    # Whether it holds only where its guards do, and whether a derivative can be lost to the range
+    # of float64 or to a pole.
+    cdef readonly bint guarded
+    cdef bint nonlinear
 
 
 cdef class Workspace:
@@ -26,6 +31,21 @@ cdef class Workspace:
     # Whether the work that depends only on the inputs is done, and a count of changes to them.
     cdef bint prepared
     cdef size_t version
+    # The version when VALUES last ran, plus one; 0 if it has not.
+    cdef size_t values_version
+    # What the tape stands for: a Source of cdescent/_jit/variants.py, or None.
+    cdef readonly object source
+    # A solve's first workspace heads a list of those for other branches, which copy its inputs.
+    # `active` is the one whose guards held last.
+    cdef Workspace following
+    cdef void* active
+    cdef size_t copied_version
+    # The tape of Hessian products, made on first use.
+    cdef Workspace products
+    # The check of doubtful derivatives, made on first use, and the count of ties that it last
+    # found harmless.
+    cdef SlopeCheck slope_check
+    cdef double harmless_ties
 
     # The number of elements of args[slot] (xdata is slot 0), or -1 if the tape holds its value,
     # so that it cannot be rebound.
@@ -36,13 +56,11 @@ cdef class Workspace:
 
 cdef class TapeObjective(Objective):
     cdef readonly Workspace workspace
-    # Hessian products have a tape of their own, which second_order() makes on first use.
-    cdef object second_order
-    cdef Workspace products
-    cdef size_t products_version
+    # Whether the gradient is the user's own, and so beyond doubt.
+    cdef bint paired
+    # Whether a short chord stands in for an infinite slope, from which no solver can step.
+    cdef public bint finite_slopes
 
 
 cdef class TapeResiduals(Residuals):
     cdef readonly Workspace workspace
-    # The workspace's version when VALUES last ran, plus one; 0 if it has not.
-    cdef size_t values_version

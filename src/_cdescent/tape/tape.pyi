@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self, final
 
 import numpy as np
@@ -14,12 +14,16 @@ INSTRUCTIONS: tuple[str, ...]
 def bind_array(space: Workspace, slot: int, values: Any) -> int: ...
 def double_loop(ufunc: np.ufunc) -> int: ...
 def evaluate(space: Workspace, x: NDArray[Any], m: int) -> NDArray[Any]: ...
+def evaluate_branch(space: Workspace, x: NDArray[Any], m: int) -> tuple[NDArray[Any], bool]: ...
+def read_input(space: Workspace, slot: int) -> NDArray[Any]: ...
+def are_close(got: NDArray[Any], wanted: NDArray[Any], tolerance: float) -> bool: ...
 
 @final
 class Tape:
     n: int
     memory_size: int
     has_lanes: bool
+    guarded: bool
     def __init__(
         self,
         rows: NDArray[Any],
@@ -35,19 +39,22 @@ class Tape:
         direction_address: int,
         carries: bool,
         has_lanes: bool,
+        nonlinear: bool,
     ) -> None: ...
     def __len__(self) -> int: ...
 
 @final
 class Workspace:
     tape: Tape
-    def __new__(cls, tape: Tape, inputs: Sequence[Any] = ()) -> Self: ...
+    source: Any
+    def __new__(cls, tape: Tape, inputs: Sequence[Any] = (), source: Any = None) -> Self: ...
     def input_size(self, slot: int) -> int: ...
 
 @final
 class TapeObjective(Objective):
     workspace: Workspace
-    def __init__(self, workspace: Workspace, second_order: Callable[[], Tape]) -> None: ...
+    finite_slopes: bool
+    def __init__(self, workspace: Workspace, paired: bool) -> None: ...
 
 @final
 class TapeResiduals(Residuals):

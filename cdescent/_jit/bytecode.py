@@ -1,0 +1,179 @@
+"""Copies of code objects in which chosen operands pass through filters before they are used.
+
+A filter is subscripted, `filter[value]`, and its result takes the value's place on the stack. The
+frame then makes its own call or assignment, so tracebacks, `super()` and closures work as before.
+No source text is needed, and the original code, which other threads may be running, is untouched.
+"""
+
+import dis
+import itertools
+import opcode
+import sys
+from collections.abc import Iterator, Sequence
+from types import CodeType
+from typing import Any, NamedTuple
+
+VERSION = sys.version_info[:2]
+# The stack's layout is known for these. On any other, code is left as it is.
+IS_SUPPORTED = (3, 11) <= VERSION <= (3, 13) and sys.implementation.name == "cpython"
+# Until 3.12 a call has [NULL, function] or [method, self] below its arguments; later, the function
+# or method always comes first.
+NULL_FIRST = VERSION < (3, 13)
+# The operands of BINARY_OP for * and @.
+PRODUCTS = (4, 5)
+# Kinds of entries in a table of locations; see InternalDocs/code_objects.md in CPython.
+LINE_ONLY, NO_LOCATION, LONGEST_ENTRY = 13, 15, 8
+
+
+class Filters(NamedTuple):
+    """What is applied to the function of a call, the container of a subscript, the left operand
+    of a product, and a value on its way into a local variable."""
+
+    called: Any
+    indexed: Any
+    multiplied: Any
+    stored: Any
+
+
+CALLED, INDEXED, MULTIPLIED, STORED = range(4)
+
+
+class Step(NamedTuple):
+    """An instruction. A jump's `target` is an offset in the original code."""
+
+    name: str
+    argument: int = 0
+    target: int | None = None
+
+
+def instrument(code: CodeType, filters: Filters) -> CodeType:
+    """The code, and all that is nested in it, with the filters in place."""
+    if not IS_SUPPORTED or code.co_consts and code.co_consts[-1] is filters.stored:
+        return code
+    listed = list(dis.get_instructions(code))
+    # An inlined comprehension saves and restores these, and they may be unbound then.
+    saved = {at.argval for at in listed if at.opname == "LOAD_FAST_AND_CLEAR"}
+    blocks: list[list[Step]] = []
+    for at, after in zip(listed, [*listed[1:], listed[-1]], strict=True):
+        steps = []
+        named = bool(blocks) and listed[len(blocks) - 1].opname == "KW_NAMES"
+        for kind, depth in () if named else operands(at, after, saved):
+            swap = [Step("SWAP", depth)] if depth > 1 else []
+            load = Step("LOAD_CONST", len(code.co_consts) + kind)
+            steps += [*swap, load, Step("SWAP", 2), Step("BINARY_SUBSCR"), *swap]
+        blocks.append(steps + rewritten(at))
+    return assemble(code, listed, blocks).replace(
+        co_consts=(
+            *(instrument(c, filters) if type(c) is CodeType else c for c in code.co_consts),
+            *filters,
+        ),
+        co_stacksize=code.co_stacksize + 1,
+    )
+
+
+def operands(
+    at: dis.Instruction, after: dis.Instruction, saved: set[str]
+) -> Iterator[tuple[int, int]]:
+    """(filter, depth in the stack) for the operands of this instruction."""
+    # Nothing may come between KW_NAMES and its call, whose own prefix is short of 256 arguments.
+    call = after if at.opname == "KW_NAMES" else at
+    name, argument = call.opname, call.arg or 0
+    if name == "EXTENDED_ARG" and at.opname == "KW_NAMES":
+        raise ValueError("a call has more than 255 arguments, some of them named")
+    if name == ("PRECALL" if VERSION == (3, 11) else "CALL"):
+        yield CALLED, argument + (1 if NULL_FIRST else 2)
+    elif name == "CALL_KW":
+        yield CALLED, argument + 3
+    elif name == "CALL_FUNCTION_EX":
+        yield CALLED, (argument & 1) + (2 if NULL_FIRST else 3)
+    elif name in ("BINARY_SUBSCR", "STORE_SUBSCR"):
+        yield INDEXED, 2
+    elif name in ("BINARY_SLICE", "STORE_SLICE"):
+        yield INDEXED, 3
+    elif name == "BINARY_OP" and argument in PRODUCTS:
+        yield MULTIPLIED, 2
+    elif name.startswith(("STORE_FAST", "STORE_DEREF")):
+        variables = at.argval if isinstance(at.argval, tuple) else (at.argval,)
+        for depth, variable in enumerate(variables[: name.count("STORE")], 1):
+            if variable not in saved:
+                yield STORED, depth
+
+
+def rewritten(at: dis.Instruction) -> list[Step]:
+    """The instruction itself, but that a method is loaded bound where it would hide below self."""
+    name, argument = at.opname, at.arg or 0
+    if name == "EXTENDED_ARG":
+        return []
+    if at.opcode in dis.hasjrel:
+        return [Step(name, target=at.argval)]
+    beneath = [Step("PUSH_NULL"), Step("SWAP", 2)]
+    if name == "LOAD_METHOD":
+        return [Step("LOAD_ATTR", argument), *beneath]
+    if VERSION == (3, 12) and name in ("LOAD_ATTR", "LOAD_SUPER_ATTR") and argument & 1:
+        return [Step(name, argument - 1), *beneath]
+    return [Step(name, argument)]
+
+
+def encode(name: str, argument: int, width: int = 1) -> bytes:
+    """With at least `width` bytes for the argument, and the empty caches that follow."""
+    code, caches = dis.opmap[name], opcode._inline_cache_entries  # type: ignore[attr-defined]
+    *high, low = argument.to_bytes(max(width, (argument.bit_length() + 7) // 8), "big")
+    prefix = [part for byte in high for part in (dis.EXTENDED_ARG, byte)]
+    count = caches.get(name, 0) if isinstance(caches, dict) else caches[code]
+    return bytes([*prefix, code, low]) + bytes(2 * count)
+
+
+def assemble(
+    code: CodeType, listed: Sequence[dis.Instruction], blocks: Sequence[Sequence[Step]]
+) -> CodeType:
+    """The code with each instruction replaced by its block. Lengths count two-byte units."""
+    # Every jump gets the same room, so no length depends on a distance.
+    width = 3
+    lengths = [
+        sum(len(encode(name, argument, 1 if to is None else width)) for name, argument, to in block)
+        // 2
+        for block in blocks
+    ]
+    offsets = [*(at.offset for at in listed), len(code.co_code)]
+    starts = dict(zip(offsets, itertools.accumulate(lengths, initial=0), strict=True))
+    program = bytearray()
+    for name, argument, target in itertools.chain.from_iterable(blocks):
+        if target is None:
+            program += encode(name, argument)
+        else:
+            end = (len(program) + len(encode(name, 0, width))) // 2
+            program += encode(name, abs(starts[target] - end), width)
+    handlers = bytearray()
+    for entry in dis.Bytecode(code).exception_entries:  # type: ignore[attr-defined]
+        first, start = len(handlers), starts[entry.start]
+        fields = start, starts[entry.end] - start, starts[entry.target]
+        for number in *fields, entry.depth << 1 | entry.lasti:
+            handlers += continued(digits(number)[::-1])
+        handlers[first] |= 128
+    lines = [at.positions.lineno if at.positions else None for at in listed]
+    return code.replace(
+        co_code=bytes(program),
+        co_exceptiontable=bytes(handlers),
+        co_linetable=line_table(code.co_firstlineno, lines, lengths),
+    )
+
+
+def line_table(line: int, lines: Sequence[int | None], lengths: Sequence[int]) -> bytes:
+    table = bytearray()
+    for new, length in zip(lines, lengths, strict=True):
+        for left in range(length, 0, -LONGEST_ENTRY):
+            kind = NO_LOCATION if new is None else LINE_ONLY
+            table.append(128 | kind << 3 | min(left, LONGEST_ENTRY) - 1)
+            if new is not None:
+                table += continued(digits(abs(new - line) << 1 | (new < line)))
+                line = new
+    return bytes(table)
+
+
+def digits(number: int) -> list[int]:
+    """In base 64, the lowest first."""
+    return [number >> shift & 63 for shift in range(0, max(number.bit_length(), 1), 6)]
+
+
+def continued(digits: list[int]) -> bytes:
+    return bytes([*(digit | 64 for digit in digits[:-1]), digits[-1]])

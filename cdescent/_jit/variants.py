@@ -1,0 +1,151 @@
+"""A function's tapes, one for each branch that a solve has reached, and their tie to the function."""
+
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from _cdescent.tape.tape import Tape, Workspace, evaluate, evaluate_branch, read_input
+from cdescent._common.validate import Array
+from cdescent._jit.arguments import OTHER, read_only
+from cdescent._jit.check import agrees, contrast, neighbours, scale_of
+from cdescent._jit.errors import NeedsPython, TraceError, without_advice
+from cdescent._jit.snapshot import Snapshot, fingerprint
+from cdescent._jit.tracing import PAIRED, Signature, Trace
+
+# A branch costs some milliseconds to trace, and a guard about a tenth of one. Many guards mean a
+# test of each sample, whose outcomes never stop changing, so such a function gets few branches.
+MOST_VARIANTS, FEWEST_VARIANTS, MOST_GUARDS = 32, 4, 256
+# An array outside the arguments is compared in full before each solve, unless it has this many
+# times the numbers that the tapes hold, and more than can be compared in some ten microseconds.
+UNREAD_RATIO, ALWAYS_WATCHED = 8, 2**15
+
+
+class Variants:
+    """For one signature. It can be shared between threads."""
+
+    def __init__(
+        self, function: Callable[..., Any], signature: Signature, x0: Array, leaves: list[Any]
+    ) -> None:
+        self.function, self.signature, self.x0 = function, signature, x0.copy()
+        self.traces: list[Trace] = []
+        self.is_refuted = False
+        self._pinned: dict[int, Any] = {}
+        self._lock = threading.RLock()
+        kinds = (description[0] for description in signature.descriptions)
+        others = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind == OTHER]
+        self._roots = [function, *others]
+        before = Snapshot(self._roots, ALWAYS_WATCHED)
+        self._add(Trace(function, signature, x0, leaves), leaves)
+        self.emitted = 0 if self.traces[0].scalar else self.traces[0].m
+        # Such as a count of its calls. Tracing has shown that they do not change its values.
+        self._keeps_records = before.complete and not before.is_current()
+        self._watch()
+
+    def _add(self, trace: Trace, leaves: list[Any]) -> None:
+        self._pinned = {k: fingerprint(np.asarray(leaves[k])) for k in trace.pinned} | self._pinned
+        self.traces.append(trace)
+
+    def _watch(self) -> None:
+        held = max(trace.constant_size for trace in self.traces)
+        self.snapshot = Snapshot(self._roots, max(ALWAYS_WATCHED, UNREAD_RATIO * held))
+
+    def holds_for(self, leaves: list[Any]) -> bool:
+        for k, then in self._pinned.items():
+            if fingerprint(np.asarray(leaves[k])) != then:
+                return False
+        return not self.is_refuted and self.snapshot.is_current()
+
+    def tape(self, number: int, x: Array, leaves: list[Any]) -> Tape:
+        """The tape with this number. If it is new, it is that of the branch at x."""
+        with self._lock:
+            if number == len(self.traces):
+                was_current = self.snapshot.is_current()
+                self._add(self._trace_branch(x, leaves), leaves)
+                if was_current:
+                    self._watch()
+                else:
+                    self.is_refuted = True  # the branches may have read different states
+            return self.traces[number].tape
+
+    def _trace_branch(self, x: Array, leaves: list[Any]) -> Trace:
+        count, guards = len(self.traces), sum(trace.guard_count for trace in self.traces)
+        if count >= (MOST_VARIANTS if guards <= MOST_GUARDS else FEWEST_VARIANTS):
+            raise NeedsPython(
+                f"its branches go more than {count} different ways. Write those that test each "
+                "sample with np.where."
+            )
+        first = self.traces[0]
+        try:
+            trace = Trace(self.function, self.signature, x, leaves, first.inputs)
+        except TraceError as error:
+            problem = without_advice(error)
+            raise NeedsPython(f"its branch at x = {x} cannot be traced: {problem}") from error
+        if trace.m != first.m:
+            raise NeedsPython(f"it returns {first.m} values on one branch, {trace.m} on another.")
+        return trace
+
+    def call(self, x: Array, leaves: list[Any]) -> Array:
+        """The plain function's values."""
+        only_records = self._keeps_records and self.snapshot.is_current()
+        result = self.signature.call(self.function, x.copy(), [*map(read_only, leaves)])
+        if only_records:
+            self._watch()
+        return np.array(result[0] if self.signature.role == PAIRED else result, np.float64).ravel()
+
+
+class Source(NamedTuple):
+    """What a workspace stands for: the function, with the arguments of one solve or batch."""
+
+    variants: Variants
+    leaves: list[Any]
+
+    def workspace(self) -> Workspace:
+        return Workspace(self.variants.traces[0].tape, self.leaves, self)
+
+    def tape(self, number: int, first: Workspace, x: Array) -> Tape:
+        """For the core, when the guards of all earlier tapes fail at x."""
+        variants, leaves = self.variants, self.leaves.copy()
+        if number < len(variants.traces):
+            return variants.traces[number].tape
+        # A batch binds each problem's values in the workspace alone.
+        for k in variants.traces[0].inputs:
+            _, shape, dtype, kind = variants.signature.descriptions[k]
+            array = read_input(first, k).astype(dtype).reshape(shape)
+            leaves[k] = array if shape or issubclass(kind, np.ndarray) else kind(array)
+        return variants.tape(number, x, leaves)
+
+    def second_order(self, tape: Tape) -> Tape:
+        return next(trace for trace in self.variants.traces if trace.tape is tape).second_order()
+
+    def with_arguments(self, arguments: Mapping[int, Any]) -> "Source":
+        return Source(self.variants, [arguments.get(k, at) for k, at in enumerate(self.leaves)])
+
+    def matches(self, workspace: Workspace, x: Array) -> bool:
+        """At an ordinary point near x, since at zero most changes vanish with their terms."""
+        near, m = neighbours(x, scale_of(x))[0], self.variants.emitted
+        try:
+            self.confirm(workspace, near if evaluate_branch(workspace, near, m)[1] else x)
+        except NeedsPython:
+            return False
+        return True
+
+    @np.errstate(all="ignore")
+    def confirm(self, workspace: Workspace, x: Array) -> None:
+        """Raise NeedsPython unless the workspace and the plain function agree at x."""
+        variants = self.variants
+        m = variants.emitted
+        got = evaluate(workspace, x, m)
+        try:
+            wanted = variants.call(x, self.leaves)
+        except Exception as error:
+            if not np.isfinite(got).all():
+                return
+            problem = f"at x = {x} it raises {type(error).__name__} ({error}), unlike its tape"
+        else:
+            if agrees(got, wanted, lambda at: evaluate_branch(workspace, at, m), x, variants.x0):
+                return
+            problem = contrast(x, wanted, got)
+        variants.is_refuted = True
+        raise NeedsPython(f"{problem}.")
