@@ -89,8 +89,14 @@ def copy_of(function: types.FunctionType) -> types.FunctionType:
 
 
 def call_library(function: types.FunctionType, /, *arguments: Any, **options: Any) -> Any:
-    is_traced = find_traced((arguments, *options.values())) is not None
-    return (copy_of(function) if is_traced else function)(*arguments, **options)
+    traced = find_traced((arguments, *options.values()))
+    if traced is None:
+        return function(*arguments, **options)
+    name = f"{function.__module__}.{function.__qualname__}"
+    for key in function, name:
+        if key in HANDLERS:
+            return traced._handle(key, name, arguments, options)
+    return copy_of(function)(*arguments, **options)
 
 
 def call_numpy(function: Any, /, *arguments: Any, **options: Any) -> Any:
@@ -150,8 +156,24 @@ def indexed(container: Any) -> Any:
     return Indexed(container)
 
 
+class Factor:
+    """A sparse matrix, for one product. Its own operators would not defer to a traced array."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    def __mul__(self, other: Any) -> Any:
+        is_traced = isinstance(other, Traced)
+        return intercepted(self.matrix.__mul__)(other) if is_traced else self.matrix * other
+
+    def __matmul__(self, other: Any) -> Any:
+        is_traced = isinstance(other, Traced)
+        return intercepted(self.matrix.__matmul__)(other) if is_traced else self.matrix @ other
+
+
 def multiplied(operand: Any) -> Any:
-    return operand
+    is_sparse = str(type(operand).__module__).startswith("scipy.sparse.")
+    return Factor(operand) if is_sparse and RECORDING.graph is not None else operand
 
 
 def stored(value: Any) -> Any:

@@ -33,7 +33,7 @@ class Function:
         hessp: Any = None,
     ) -> None:
         args = args if isinstance(args, tuple) else (args,)
-        self._core = core = build_objective(fun, x, args, jac, hess, hessp)
+        self._core = core = build_objective(fun, x, args, jac, hess, hessp)[0]
         self._quadratic = fun if isinstance(fun, Quadratic) else None
         self.has_gradient = core.has_gradient
         self.value = core.value_at
