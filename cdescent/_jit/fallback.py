@@ -30,6 +30,11 @@ def confirm(core: Any, x: Array, arguments: Mapping[int, Any] | None = None) -> 
         source.confirm(workspace, x)
 
 
+def may_need_python(core: Any) -> bool:
+    """Whether an evaluation can raise NeedsPython, for callers that cannot start again."""
+    return type(core) is TapeObjective and core.workspace.tape.guarded
+
+
 def spread_of(answers: Array) -> list[int]:
     """Evenly spaced rows among those that hold an answer, from the first to the last."""
     (solved,) = np.nonzero(np.isfinite(answers[:, 0]))

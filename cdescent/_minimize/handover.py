@@ -9,12 +9,14 @@ import scipy.optimize
 from scipy.optimize import OptimizeResult
 
 from _cdescent.objectives.objective import Objective
+from _cdescent.tape.tape import TapeObjective
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array, vector
 from cdescent._jit.errors import NeedsPython
 from cdescent._jit.fallback import confirm, plain_function
 from cdescent._minimize.methods import METHODS, Method
 from cdescent._minimize.native import is_native
+from cdescent._minimize.poles import minimize_past_poles
 from cdescent._minimize.problem import compiled_objective, plain_gradient
 
 _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
@@ -70,7 +72,9 @@ def hand_over(call: dict[str, Any], progress: bool, **ours: Any) -> OptimizeResu
     if isinstance(call["fun"], Compiled) or is_native(call["fun"]):
         core = _lend_core(lent)
     try:
-        result = scipy.optimize.minimize(**lent)
+        is_exact = type(core) is TapeObjective and lent["jac"] is not call["jac"]
+        restarts = is_exact and str(call["method"] or "SLSQP").lower() == "slsqp"
+        result = minimize_past_poles(lent) if restarts else scipy.optimize.minimize(**lent)
         if core is not None and isinstance(result, dict) and "x" in result:
             confirm(core, vector(result["x"], "x"))
     except NeedsPython as cause:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from cdescent._common.validate import Array
+from cdescent._jit.fallback import may_need_python
 from cdescent._minimize.problem import build_objective
 from cdescent._objectives import Quadratic
 from cdescent.analysis._difference_steps import best_step
@@ -33,7 +34,10 @@ class Function:
         hessp: Any = None,
     ) -> None:
         args = args if isinstance(args, tuple) else (args,)
-        self._core = core = build_objective(fun, x, args, jac, hess, hessp)[0]
+        core, compiled = build_objective(fun, x, args, jac, hess, hessp)
+        if may_need_python(compiled):
+            core, _ = build_objective(fun.__wrapped__, x, args, jac, hess, hessp)
+        self._core = core
         self._quadratic = fun if isinstance(fun, Quadratic) else None
         self.has_gradient = core.has_gradient
         self.value = core.value_at
