@@ -109,7 +109,7 @@ def call_numpy(function: Any, /, *arguments: Any, **options: Any) -> Any:
             lift(traced.graph, item) if isinstance(item, list | tuple) else item
             for item in arguments
         )
-    elif function in HANDLERS and not any(isinstance(item, Traced) for item in arguments):
+    elif not any(isinstance(item, Traced) for item in arguments):
         return Traced.__array_function__(traced, function, (), arguments, options)
     return function(*arguments, **options)
 
@@ -149,11 +149,27 @@ def construct(kind: Any, /, *arguments: Any, **options: Any) -> Any:
     return instance
 
 
+class Joined:
+    """np.r_ or np.c_, for one subscript. They would split traced arrays into scalars."""
+
+    def __init__(self, joiner: Any) -> None:
+        self.joiner = joiner
+
+    def __getitem__(self, key: Any) -> Any:
+        traced, items = find_traced(key), key if type(key) is tuple else (key,)
+        if traced is None or any(isinstance(item, str | slice) for item in items):
+            return self.joiner[key]
+        parts = [np.atleast_1d(lift(traced.graph, item)) for item in items]
+        return np.concatenate(parts) if self.joiner is np.r_ else np.column_stack(parts)
+
+
 def indexed(container: Any) -> Any:
     is_plain = type(container) is np.ndarray and not container.dtype.hasobject
-    if RECORDING.graph is None or not is_plain:
+    if RECORDING.graph is None:
         return container
-    return Indexed(container)
+    if container is np.r_ or container is np.c_:
+        return Joined(container)
+    return Indexed(container) if is_plain else container
 
 
 class Factor:

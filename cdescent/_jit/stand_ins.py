@@ -82,7 +82,7 @@ def convert(copies: bool | None, least: int, graph: Any, *arguments: Any, **opti
     if len(arguments) > 2 or (dtype is not None and np.dtype(dtype).hasobject):
         return NotImplemented
     given = lift(graph, value)
-    array = given.astype(dtype or given.dtype, copy=bool(options.get("copy", copies)))
+    array = given.astype(dtype or given.dtype, copy=options.get("copy", copies) is True)
     missing = max(options.get("ndmin", least) - array.ndim, 0)
     return array.reshape((1,) * missing + array.shape) if missing or not array.ndim else array
 
@@ -97,6 +97,15 @@ def full(graph: Any, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     if find_traced(fill_value) is None:
         return NotImplemented
     return np.full_like(lift(graph, fill_value), fill_value, dtype, shape=shape)
+
+
+def by_types(function: Function, graph: Any, *values: Any) -> Any:
+    """For a function that reads only the types of arrays."""
+    return function(*(np.empty(0, a.dtype) if isinstance(a, Traced) else a for a in values))
+
+
+for _function in np.result_type, np.common_type, np.can_cast:
+    stands_in(_function)(functools.partial(by_types, _function))
 
 
 def handles_errors(graph: Any) -> bool:

@@ -7,10 +7,12 @@ and reach the graph only when arithmetic needs the result.
 
 from __future__ import annotations
 
+import contextlib
 import math
 import operator
 import sys
 from collections.abc import Callable, Iterator
+from types import FunctionType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -38,7 +40,7 @@ HANDLERS: dict[Any, Callable[..., Any]] = {}
 # The methods of ndarray that do what NumPy's function of that name does.
 METHODS = {"all", "any", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
 METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "trace", "var"}
-METHODS |= {"cumprod", "nonzero"}
+METHODS |= {"argmax", "argmin", "cumprod", "nonzero"}
 
 
 def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
@@ -258,10 +260,24 @@ class Traced:
         result = NotImplemented
         if key in HANDLERS:
             result = HANDLERS[key](self.graph, *arguments, **options)
+        elif type(getattr(key, "_implementation", None)) is FunctionType:
+            result = self._trace_into(key._implementation, arguments, options)
         if result is NotImplemented:
             manner = " with these arguments" if key in HANDLERS or options else ""
             raise refuse_call(self.graph, name + manner, self, arguments, list(options.values()))
         return result
+
+    def _trace_into(self, function: Any, arguments: Any, options: dict[str, Any]) -> Any:
+        """A function that NumPy writes in Python. If it fails, the error names it, not a part."""
+        graph, earlier = self.graph, self.graph.refusal
+        if sources_of((arguments, list(options.values()))) & VARIABLE:
+            with contextlib.suppress(Exception):
+                result = HANDLERS[operator.call](function)(*arguments, **options)
+                if graph.refusal is earlier:
+                    return result
+            if graph.refusal is earlier or graph.blamed & VARIABLE:
+                graph.refusal = earlier
+        return NotImplemented
 
     def __getattr__(self, name: str) -> Any:
         if name in METHODS:
@@ -344,10 +360,17 @@ class Traced:
         "operator, or by storing it in an array of integers or one that outlives the call.",
         "Use NumPy's functions there, and make arrays to fill with np.zeros(n, like=x)",
     )
-    __round__ = __hash__ = _refusal(
-        "a traced value is rounded, or used as an index, a mask or a key.",
-        "Use np.rint, or np.where to choose between values",
+    __hash__ = _refusal(
+        "a traced value is used as an index, a mask or a key.",
+        "Use np.where to choose between values",
     )
+
+    def __round__(self, digits: int | None = None) -> Any:
+        if digits is not None:
+            raise refuse_call(self.graph, "round to a number of digits", self)
+        whole = Traced(self.apply(np.rint, self).node, self.shape, INTEGER)
+        whole.kind = int
+        return whole
 
 
 def find_traced(value: Any) -> Traced | None:

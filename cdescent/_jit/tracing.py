@@ -10,6 +10,7 @@ import numpy as np
 from _cdescent.tape.tape import Tape, TapeObjective, Workspace, evaluate_branch
 from cdescent._common.validate import Array
 from cdescent._jit import conditions, derivatives, functions  # noqa: F401  (for its handlers)
+from cdescent._jit import ordering as ordering  # for its handlers
 from cdescent._jit.arguments import NUMBER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
 from cdescent._jit.check import check

@@ -146,12 +146,12 @@ def test_a_parameter_that_the_data_do_not_determine_has_an_infinite_error():
     assert np.isinf(batch.stderr).tolist() == [[True, True, False]] * 2
 
 
-def branching(x, a, b, c):
-    return decay(x, a, b, c) if b > 0 else a + c + 0 * x
+def untraceable(x, a, b, c):
+    return decay(x, a, np.unique([b])[0], c)
 
 
 def reads_xdata(x, a, b, c):
-    return decay(np.array([float(item) for item in x]), a, b, c)
+    return decay(np.frombuffer(x.tobytes(), x.dtype), a, b, c)
 
 
 def slopes(x, a, b, c):
@@ -165,7 +165,7 @@ def soft_l1(z):
 @pytest.mark.parametrize(
     ("f", "single", "options", "why"),
     [
-        (branching, branching, {}, r"(?s)cannot be traced.*if b > 0"),
+        (untraceable, untraceable, {}, r"(?s)cannot be traced.*np.unique"),
         (reads_xdata, reads_xdata, {}, "one value of xdata"),
         (cd.jit(reads_xdata), cd.jit(reads_xdata), {}, "one value of xdata"),
         (decay, JITTED, {"jac": slopes}, "jac is a Python function"),
@@ -185,7 +185,7 @@ def test_python_callbacks_come_with_one_warning(f, single, options, why):
 
 def test_a_model_that_cannot_be_traced_on_what_is_left_is_called():
     def model(x, a, b, c):
-        return (decay if len(x) == X.size else branching)(x, a, b, c)
+        return (decay if len(x) == X.size else untraceable)(x, a, b, c)
 
     y = with_gaps(curves(9)[0], 0.03)
     wanted = cd.curve_fit_many(decay, X, y, nan_policy="omit")
@@ -197,7 +197,7 @@ def test_a_model_that_cannot_be_traced_on_what_is_left_is_called():
 
 def test_explicit_jit_still_refuses_what_it_cannot_trace():
     with pytest.raises(cd.TraceError):
-        cd.curve_fit_many(cd.jit(branching), X, curves(2)[0], START)
+        cd.curve_fit_many(cd.jit(untraceable), X, curves(2)[0], START)
 
 
 def test_shared_xdata_may_be_anything():

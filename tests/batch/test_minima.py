@@ -124,12 +124,8 @@ def test_best_prefers_a_minimum_to_a_lower_failure():
     assert failures.best().x == [2]
 
 
-def branching(x, c):
-    return (x[0] - c) ** 2 if x[0] > c else 2 * (x[0] - c) ** 2
-
-
-def paired(x, c):
-    return (x[0] - c) ** 2, 2 * (x - c)
+def untraceable(x, c):
+    return (np.unique(x)[0] - c) ** 2
 
 
 def counted(x, c):
@@ -139,8 +135,7 @@ def counted(x, c):
 @pytest.mark.parametrize(
     ("fun", "call", "why"),
     [
-        (branching, {}, "cannot be traced"),
-        (paired, {"jac": True}, "jac=True"),
+        (untraceable, {}, "cannot be traced"),
         (counted, {}, r"one value of args\[0\]"),
         (cd.jit(counted), {}, r"one value of args\[0\]"),
         (cd.jit(lambda x, c: (x[0] - c) ** 2), {"jac": lambda x, c: 2 * (x - c)}, "a derivative"),

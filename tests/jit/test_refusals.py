@@ -1,7 +1,6 @@
 """What cannot be traced is an error that names the line, never a wrong number."""
 
 import itertools
-import math
 import random
 
 import numpy as np
@@ -13,27 +12,23 @@ import cdescent as cd
 from tests.jit.support import value
 
 
-def branch(x):
-    if x[0] > 0:
-        return x[0]
-    return x[1]
-
-
 def swallowed(x):
     try:
-        return math.sqrt(x[0])
+        return special.struve(0, x[0])
     except Exception:
         return 1.0
 
 
+BUFFER = np.zeros(2)
+
+
 def filled(x):
-    out = np.zeros(2)
-    out[0] = x[0]
-    return out.sum()
+    BUFFER[0] = x[0]
+    return BUFFER.sum()
 
 
 def accumulated(x):
-    out = np.zeros(2)
+    out = BUFFER
     out += x
     return out.sum()
 
@@ -49,31 +44,18 @@ def reshaped(x):
     return x.sum()
 
 
-def changed_behind_a_view(x):
-    view = np.asarray(x)
-    x[0] = 0
-    return view.sum()
-
-
 @pytest.mark.parametrize(
     ("function", "line", "advice"),
     [
-        (branch, "if x[0] > 0:", "np.where"),
-        (lambda x: 2 * branch(x), "if x[0] > 0:", "np.where"),
-        (swallowed, "math.sqrt(x[0])", "np.exp for math.exp"),
-        (filled, "out[0] = x[0]", "np.zeros_like"),
-        (accumulated, "out += x", "np.zeros_like"),
+        (swallowed, "special.struve(0, x[0])", "cannot trace struve"),
+        (lambda x: 2 * swallowed(x), "special.struve(0, x[0])", "cannot trace struve"),
+        (filled, "BUFFER[0] = x[0]", "like=x"),
+        (accumulated, "out += x", "like=x"),
         (truncated, "out[0] = x[0]", "float64"),
         (reshaped, "x.shape = ", "AttributeError"),
-        (changed_behind_a_view, "x[0] = 0", "Change a copy"),
-        (lambda x: max(x[0], x[1]), "max(x[0]", "np.maximum"),
-        (lambda x: math.exp(x[0]), "math.exp(", "np.exp for math.exp"),
-        (lambda x: float(x[0]), "float(", "leave conversions out"),
-        (lambda x: np.asarray(x, float).sum(), "np.asarray", "dtype=float"),
-        (lambda x: x[x > 0].sum(), "x[x > 0]", "np.where"),
-        (lambda x: np.ones(3)[int(x[0])], "int(", "index"),
-        (lambda x: np.sort(x)[0], "np.sort", "cannot trace numpy.sort"),
-        (lambda x: x.argmax(), "argmax", "cannot trace ndarray.argmax"),
+        (lambda x: {1.0: 2.0}[x[0]], "2.0}[x[0]]", "key"),
+        (lambda x: np.unique(x)[0], "np.unique", "cannot trace numpy.unique"),
+        (lambda x: x.argsort()[0], "argsort", "cannot trace ndarray.argsort"),
         (lambda x: special.gammaln(x[0]), "gammaln", "cannot trace gammaln"),
         (lambda x: x.sum(where=[True, False]), "x.sum", "numpy.sum with these arguments"),
         (lambda x: np.exp(x, dtype="f4").sum(), "np.exp", "exp with these arguments"),
@@ -98,7 +80,7 @@ def test_the_error_names_the_line_and_the_way_out(function, line, advice):
     ("function", "message"),
     [
         (lambda x: x, r"a single number, not an array of shape \(2,\)"),
-        (lambda x: (x @ x, 2 * x), "drop jac=True"),
+        (lambda x: (x @ x, 2 * x), "give jac=True"),
         (lambda x: None, "NoneType"),
         (lambda x: "1.5", "U3"),
     ],
@@ -127,12 +109,11 @@ def test_impure_functions(draw, use):
 def test_the_error_says_why_an_argument_was_not_traced():
     def piecewise(t, a):
         y = np.zeros_like(t)
-        y[t > 1] = a
-        y[t < 1] = a * t[t < 1]
+        y[1:] = a * np.unique(t)[1:]
         return y
 
-    with pytest.raises(cd.TraceError, match=r"(?s)plain value here.*t\[t < 1\].*np.where"):
-        cd.curve_fit(cd.jit(piecewise), [0, 2], [0, 1])
+    with pytest.raises(cd.TraceError, match=r"(?s)plain value here.*np.unique\(t\)"):
+        cd.curve_fit(cd.jit(lambda t, a: special.struve(0, piecewise(t, a))), [0, 2], [0, 1])
 
 
 def test_a_seeded_generator_is_pure():
@@ -144,7 +125,7 @@ def test_a_seeded_generator_is_pure():
 
 def test_the_check_does_not_rest_on_the_start_alone():
     with pytest.raises(cd.TraceError, match="but its tape"):
-        value(lambda x: x[0] * x[1] * (2 if isinstance(x, np.ndarray) else 3), [0, 0])
+        value(lambda x: x[0] * x[1] * (3 if "traced" in repr(x) else 2), [0, 0])
 
 
 def test_the_check_allows_for_cancellation_at_a_solution():
