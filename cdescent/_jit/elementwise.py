@@ -24,7 +24,9 @@ COMPLEX_RULES: dict[str, Callable[..., Node]] = {}
 
 def namesakes(name: str) -> list[np.ufunc]:
     # scipy.special is slow to import, and whoever calls one of its functions has loaded it.
-    found = (getattr(module, name, None) for module in (np, sys.modules.get("scipy.special")))
+    found = (
+        getattr(module, name, None) for module in (np, sys.modules.get("scipy.special._ufuncs"))
+    )
     return [ufunc for ufunc in found if isinstance(ufunc, np.ufunc)]
 
 
@@ -34,7 +36,7 @@ def find_ufunc(name: str) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def is_supported(ufunc: np.ufunc) -> bool:
-    rule = RULES.get(ufunc.__name__)
+    rule = RULES.get(ufunc.__name__) or COMPLEX_RULES.get(ufunc.__name__)
     if rule is None or ufunc not in namesakes(ufunc.__name__):
         return False
     return not isinstance(rule, Elementwise) or rule.name in ELEMENTWISE or double_loop(ufunc) >= 0
@@ -115,6 +117,33 @@ class Multiply(Elementwise):
         return b if a.value == 1 else a if b.value == 1 else None
 
 
+class Divide(Elementwise):
+    """The derivative by the divisor, -y / b, can underflow where its effect does not, as in
+    log(1 / (1 + exp(400))). So its two factors are applied one after the other."""
+
+    def tangent(self, node: Node, tangents: Sequence[Node | None]) -> Node | None:
+        (da, db), inverse = tangents, 1 / node.operands[1]
+        left, right = da and chain(da, inverse), db and chain(chain(db, -inverse), node)
+        result = left + right if left and right else left or right
+        return result and spread(result, node.size)
+
+    def shares(self, node: Node, adjoint: Node) -> Iterator[Share]:
+        a, b = node.operands
+        if a.sources & VARIABLE:
+            share = chain(adjoint, 1 / b)
+            yield a, share if a.size == node.size else total(share), None
+        if b.sources & VARIABLE:
+            share = chain(adjoint, node)
+            yield b, chain(share if b.size == node.size else total(share), -(1 / b)), None
+
+
+class Held(Elementwise):
+    """a + b, with no derivative."""
+
+    def register(self) -> None:
+        """It stands for no ufunc."""
+
+
 class Chain(Elementwise):
     """a * b, but zero if either is zero: the untaken side of a `where` may hold anything."""
 
@@ -167,11 +196,12 @@ def truth(a: Any) -> Any:
 
 chain = Chain("chain", lambda y, a, b: b, lambda y, a, b: a)
 where = Where("where", None, lambda y, c, a, b: c, lambda y, c, a, b: 1 - c)
+held = Held("add", None, None)
 Multiply("multiply", lambda y, a, b: b, lambda y, a, b: a)
 Power("power", lambda y, a, b: chain(b, a ** (b - 1)), lambda y, a, b: chain(y, np.log(a)))
 Elementwise("add", lambda y, a, b: 1, lambda y, a, b: 1)
 Elementwise("subtract", lambda y, a, b: 1, lambda y, a, b: -1)
-Elementwise("divide", lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
+Divide("divide", lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
 Elementwise("remainder", lambda y, a, b: 1, lambda y, a, b: -np.floor_divide(a, b))
 Elementwise("negative", lambda y, a: -1)
 Elementwise("absolute", lambda y, a: (a > 0) - (a < 0))
@@ -205,14 +235,6 @@ Elementwise("tanh", lambda y, a: np.cosh(a) ** -2)
 Elementwise("arcsinh", lambda y, a: 1 / np.hypot(a, 1))
 Elementwise("arccosh", lambda y, a: 1 / (np.sqrt(a - 1) * np.sqrt(a + 1)))
 Elementwise("arctanh", lambda y, a: 1 / ((1 - a) * (1 + a)))
-# scipy.special
-Elementwise("erf", lambda y, a: 2 / math.sqrt(math.pi) * np.exp(-(a * a)))
-Elementwise("erfc", lambda y, a: -2 / math.sqrt(math.pi) * np.exp(-(a * a)))
-Elementwise("ndtr", lambda y, a: np.exp(-0.5 * (a * a)) / math.sqrt(2 * math.pi))
-Elementwise("expit", lambda y, a: y * logistic(-a))
-Elementwise("log_expit", lambda y, a: logistic(-a))
-Elementwise("logit", lambda y, a: 1 / (a * (1 - a)))
-Elementwise("xlogy", lambda y, a, b: np.log(b), lambda y, a, b: chain(a, 1 / b))
 # Flat wherever they have a derivative.
 for _name in "sign", "floor", "ceil", "trunc", "rint":
     Elementwise(_name, None)

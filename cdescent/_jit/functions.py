@@ -256,10 +256,14 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
     return np.sum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2.0, -1)
 
 
+def squared_size(a: Any) -> Any:
+    return (a * a.conj()).real if a.dtype == COMPLEX else a * a
+
+
 @handles(np.var)
 def var(a: Traced, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -> Any:
     count = math.prod(a.shape[k] for k in reduction(a, axis, keepdims)[0])
-    squares = (a - mean(a, axis, keepdims=True)) ** 2
+    squares = squared_size(a - mean(a, axis, keepdims=True))
     return total(squares, axis, keepdims=keepdims) / max(count - ddof, 0)
 
 
@@ -270,10 +274,10 @@ def std(a: Traced, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -
 
 @handles(np.linalg.norm)
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = x if x.dtype.kind == "f" else x.astype(FLOAT)
+    x = x if x.dtype.kind in "fc" else x.astype(FLOAT)
     of_vectors = len(reduction(x, axis, keepdims)[0]) == 1
     if ord is None or (ord == 2 if of_vectors else ord == "fro"):
-        return np.sqrt(total(x * x, axis, keepdims=keepdims))
+        return np.sqrt(total(squared_size(x), axis, keepdims=keepdims))
     if not of_vectors or ord == 0:
         return NotImplemented
     if abs(ord) == math.inf:
@@ -330,4 +334,4 @@ def dot(a: Traced, b: Traced) -> Any:
 
 
 handles(np.inner, arrays=2)(lambda a, b: dot(a, b.T))
-handles(np.vdot, arrays=2)(lambda a, b: matmul(a.reshape(-1), b.reshape(-1)))
+handles(np.vdot, arrays=2)(lambda a, b: matmul(a.reshape(-1).conj(), b.reshape(-1)))

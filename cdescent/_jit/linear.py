@@ -44,6 +44,16 @@ def by_parts(function: Callable[..., Node], *nodes: Node) -> Node:
     return pair(*map(function, *map(split, nodes)))
 
 
+def bilinear(product: Callable[[Node, Node], Node], a: Node, b: Node) -> Node:
+    """A product of real nodes, applied to two of which at least one is complex."""
+    if a.operation is not PAIR:
+        return by_parts(lambda part: product(a, part), b)
+    if b.operation is not PAIR:
+        return by_parts(lambda part: product(part, b), a)
+    (ac, ad), (bc, bd) = ([product(left, right) for right in split(b)] for left in split(a))
+    return pair(ac - bd, ad + bc)
+
+
 class Spread(Operation):
     """A scalar, repeated."""
 
@@ -152,13 +162,8 @@ class Matmul(Whole):
             return spread(a.graph.zero, rows * columns)
         if rows * columns == 1:
             return total(a * b if self is matmul else RULES["chain"](a, b))
-        if a.operation is PAIR and b.operation is PAIR:
-            (ac, ad), (bc, bd) = (split(self(part, b, shape, flips)) for part in split(a))
-            return pair(ac - bd, ad + bc)
-        if a.operation is PAIR:
-            return by_parts(lambda part: self(part, b, shape, flips), a)
-        if b.operation is PAIR:
-            return by_parts(lambda part: self(a, part, shape, flips), b)
+        if PAIR in (a.operation, b.operation):
+            return bilinear(lambda a, b: self(a, b, shape, flips), a, b)
         return a.graph.add(self, (a, b), rows * columns, (shape, flips))
 
     def encode(self, node: Node) -> tuple[int, bytes, np.ufunc | None]:

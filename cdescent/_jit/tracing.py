@@ -9,7 +9,7 @@ import numpy as np
 
 from _cdescent.tape.tape import Tape, Workspace, evaluate
 from cdescent._common.validate import Array
-from cdescent._jit import derivatives, functions  # noqa: F401  (functions registers handlers)
+from cdescent._jit import derivatives, operations  # noqa: F401  (operations registers handlers)
 from cdescent._jit.arguments import NUMBER, OTHER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
 from cdescent._jit.check import check

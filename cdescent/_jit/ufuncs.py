@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cdescent._jit.elementwise import BITWISE, PREDICATES, is_supported
+from cdescent._jit import sparse, special  # noqa: F401  (special adds rules)
+from cdescent._jit.elementwise import BITWISE, COMPLEX_RULES, PREDICATES, is_supported
 from cdescent._jit.graph import RULES, VARIABLE, Graph, Node
+from cdescent._jit.linear import pair, split, spread
 from cdescent._jit.traced import (
     BOOLEAN,
+    COMPLEX,
     FLOAT,
     HANDLERS,
     INTEGER,
@@ -42,13 +45,13 @@ def require_exact(dtype: np.dtype, *operands: Traced) -> None:
     Narrow floats round and integers wrap. Among the arguments that is left to NumPy; integers
     that depend on the variable come from counting truth values, and are small.
     """
-    if dtype not in (FLOAT, INTEGER, BOOLEAN):
+    if dtype not in (FLOAT, INTEGER, BOOLEAN, COMPLEX):
         raise refuse_dtype(dtype, *operands)
     if not sources_of(operands) & VARIABLE:
         for operand in operands:
             narrow = operand.dtype.kind == "f" and operand.dtype != FLOAT
             whole = operand.dtype.kind in "iu" and operand.node.sources
-            if narrow or (whole and dtype != FLOAT):
+            if narrow or (whole and dtype not in (FLOAT, COMPLEX)):
                 raise refuse_dtype(operand.dtype, *operands)
 
 
@@ -69,18 +72,22 @@ def float_scalars(graph: Graph, values: tuple[Any, ...]) -> list[Node] | None:
 def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
     name = ufunc.__name__
     if ufunc is np.matmul:
-        return HANDLERS[ufunc](graph, *values)
+        multiply = sparse.matmul if any(map(sparse.is_sparse, values)) else HANDLERS[ufunc]
+        if (product := multiply(graph, *values)) is NotImplemented:
+            raise refuse_call(graph, "this matmul", values)
+        return product
     if not is_supported(ufunc):
         raise refuse_call(graph, name, values)
-    if name not in BITWISE and (scalars := float_scalars(graph, values)):
+    keeps_floats = name in RULES and name not in BITWISE
+    if keeps_floats and (scalars := float_scalars(graph, values)):
         return Traced(RULES[name](*scalars), (), BOOLEAN if name in PREDICATES else FLOAT)
     operands = [lift(graph, value) for value in values]
     types = {a.dtype for a, value in zip(operands, values, strict=True) if type(value) is not int}
-    if types == {FLOAT} and name not in BITWISE:
+    if types == {FLOAT} and keeps_floats:
         dtype = BOOLEAN if name in PREDICATES else FLOAT
     else:
         samples = [
-            value if type(value) in (int, float) else np.ones(1, operand.dtype)
+            value if type(value) in (int, float, complex) else np.ones(1, operand.dtype)
             for operand, value in zip(operands, values, strict=True)
         ]
         dtype = ufunc(*samples).dtype
@@ -93,6 +100,11 @@ def apply(graph: Graph, ufunc: np.ufunc, *values: Any) -> Traced:
                 raise refuse_call(graph, f"{name} of these truth values", operands)
             name = "maximum" if name == "add" else name
     nodes, shape = broadcast(*operands)
+    if dtype == COMPLEX or COMPLEX in types:
+        rule = COMPLEX_RULES.get(name) or RULES[name]
+        return Traced(
+            spread(rule(*[pair(*split(node)) for node in nodes]), math.prod(shape)), shape, dtype
+        )
     return Traced(RULES[name](*nodes), shape, dtype)
 
 

@@ -51,6 +51,8 @@
     X(search, "out = how many of a's `detail` ascending elements are at most b")             \
     X(lookup, "out = a[b], where a has `detail` elements")                                   \
     X(deposit, "out = 0, then out[b] += a, where a has `detail` elements")                   \
+    X(correlate, "out[i] = the sum of a[i + k + detail] * b[k]; table holds their sizes")    \
+    X(chain_correlate, "the same, with the products of chain")                               \
     X(call_whole, "a gufunc's loop on `detail` operands; table is laid out as for matmul")   \
     X(matmul, "out = a @ b; table holds the dimensions and strides of np.matmul's loop")     \
     X(chain_matmul, "the same, with the products of chain")

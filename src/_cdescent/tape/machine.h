@@ -63,6 +63,28 @@ static ptrdiff_t KERNEL(search)(const double *ascending, ptrdiff_t size, double 
     return low + (ascending[low] <= value);
 }
 
+/* With `chained`, a product with zero is zero. */
+static double KERNEL(inner)(ptrdiff_t n, const double *a, const double *b, int chained) {
+    double total = 0;
+    ptrdiff_t i = 0;
+    if (n >= 4 * LANES) {
+        lanes s0 = lanes_splat(0), s1 = s0, s2 = s0, s3 = s0;
+#define TERM(k) lanes_mul(lanes_load(a + i + k * LANES), lanes_load(b + i + k * LANES))
+        for (; i + 4 * LANES <= n; i += 4 * LANES) {
+            s0 = lanes_add(s0, TERM(0)), s1 = lanes_add(s1, TERM(1));
+            s2 = lanes_add(s2, TERM(2)), s3 = lanes_add(s3, TERM(3));
+        }
+#undef TERM
+        total = lanes_sum(lanes_add(lanes_add(s0, s1), lanes_add(s2, s3)));
+    }
+    for (; i < n; i++)
+        total += a[i] * b[i];
+    if (chained && isnan(total))
+        for (total = 0, i = 0; i < n; i++)
+            total += a[i] == 0 || b[i] == 0 ? 0 : a[i] * b[i];
+    return total;
+}
+
 /* The instructions that read and write whole arrays, but for matmul. */
 static void KERNEL(run_whole)(const Instruction *p) {
     double *out = p->out.data, *a = p->a.data, *b = p->b.data;
@@ -80,6 +102,16 @@ static void KERNEL(run_whole)(const Instruction *p) {
             out[i] = 0;
         for (ptrdiff_t i = 0; i < p->detail; i++)
             out[KERNEL(position)(b[i], p->size)] += a[i];
+        break;
+    case OP_correlate:
+    case OP_chain_correlate:
+        for (ptrdiff_t i = 0; i < p->size; i++) {
+            const ptrdiff_t shift = i + p->detail, first = shift < 0 ? -shift : 0;
+            const ptrdiff_t room = p->table[0] - shift;
+            const ptrdiff_t n = (room < p->table[1] ? room : p->table[1]) - first;
+            const int chained = p->code == OP_chain_correlate;
+            out[i] = n > 0 ? KERNEL(inner)(n, a + shift + first, b + first, chained) : 0;
+        }
         break;
     case OP_call_whole: {
         /* A second result, as slogdet has, follows the first. */
@@ -189,6 +221,8 @@ static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call
         case OP_search:
         case OP_lookup:
         case OP_deposit:
+        case OP_correlate:
+        case OP_chain_correlate:
         case OP_call_whole:
             KERNEL(run_whole)(p);
             break;

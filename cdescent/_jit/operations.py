@@ -1,0 +1,10 @@
+"""Importing this registers a handler for each function that jit knows."""
+
+from cdescent._jit import (  # noqa: F401
+    composites,
+    contractions,
+    correlation,
+    functions,
+    interpolation,
+    matrices,
+)

@@ -1,0 +1,258 @@
+"""The derivative table of scipy.special's ufuncs. The values come from SciPy's own loops.
+
+The formulas are those of the NIST Digital Library of Mathematical Functions (DLMF).
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cdescent._jit.complex_rules import holomorphic
+from cdescent._jit.elementwise import LN10, Elementwise, chain, logistic, where
+from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node
+from cdescent._jit.linear import pair, split
+
+ROOT_PI, ROOT_2 = math.sqrt(math.pi), math.sqrt(2)
+# From here on the slopes of the Faddeeva family lose three digits to cancellation, while the
+# first term that their asymptotic series leave out, 17!! / (2 * 30**2)**8, is below 1e-18.
+ASYMPTOTIC_FROM = 30.0
+ODD_FACTORIALS = [math.prod(range(1, 2 * k + 2, 2)) for k in range(8)]
+# Below this a quotient by the operand is replaced by its Taylor series. The first term left out
+# is below 1e-18, and above it the quotient's own derivative loses at most four digits.
+TAYLOR_BELOW = 0.01
+# With this shift, the first term that BERNOULLI leaves out of the trigamma series is 7e-17.
+TRIGAMMA_SHIFT = 10
+BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
+
+
+class Ordered(Elementwise):
+    """Its leading operands are orders or shapes, by which it has no derivative in closed form."""
+
+    def __call__(self, *operands: Node) -> Node:
+        if any(order.sources & VARIABLE for order in operands[:-1]):
+            raise operands[0].graph.refuse(
+                f"jit has no derivative of {self.name} by its order or shape.",
+                "Hold that parameter fixed",
+                VARIABLE,
+            )
+        return super().__call__(*operands)
+
+
+def call(name: str, *operands: Any) -> Any:
+    """The rule of this name, on nodes and numbers."""
+    graph = next(operand.graph for operand in operands if isinstance(operand, Node))
+    return RULES[name](*map(graph.node, operands))
+
+
+choose, psi, gammaln = (functools.partial(call, name) for name in ("where", "psi", "gammaln"))
+
+
+def series(coefficients: Sequence[float], a: Any) -> Any:
+    return functools.reduce(lambda total, term: total * a + term, reversed(coefficients))
+
+
+def trigamma(y: Any, z: Any) -> Any:
+    """Reflection, recurrence and the asymptotic series (DLMF 5.15.6, 5.15.5 and 5.15.8)."""
+    real, imag = split(z)
+    reflected = real < 0
+    w = where(reflected, 1 - z, z)
+    inverse = 1 / (w + TRIGAMMA_SHIFT)
+    total = inverse + inverse**2 * (0.5 + inverse * series(BERNOULLI, inverse**2))
+    for k in range(TRIGAMMA_SHIFT):
+        total = total + (w + k) ** -2
+    turn = real - np.rint(real)
+    sine = np.sin(math.pi * (pair(turn, imag) if z.operation is PAIR else turn))
+    return where(reflected, (math.pi / sine) ** 2 - total, total)
+
+
+def rgamma_slope(y: Any, a: Any) -> Any:
+    """On the left by reflection, since psi has poles at the zeros of 1 / gamma."""
+    angle = math.pi * a
+    left = call("gamma", 1 - a) * (np.cos(angle) - np.sin(angle) * psi(1 - a) / math.pi)
+    return where(a > 0.5, -y * psi(a), left)
+
+
+def tail_slope(square: Any) -> Any:
+    """The sum of (2k + 1)!! / (2 square)**(k + 1): less the slope of Dawson's integral far out."""
+    inverse = 0.5 / square
+    return inverse * series(ODD_FACTORIALS, inverse)
+
+
+def erfcx_slope(y: Any, a: Any) -> Any:
+    return where(a > ASYMPTOTIC_FROM, 2 / ROOT_PI * tail_slope(-(a * a)), 2 * a * y - 2 / ROOT_PI)
+
+
+def dawsn_slope(y: Any, a: Any) -> Any:
+    return where(np.absolute(a) > ASYMPTOTIC_FROM, -tail_slope(a * a), 1 - 2 * a * y)
+
+
+def is_far(real: Any, imag: Any, unit: Any = 1) -> Any:
+    """Whether the asymptotic series of wofz serves at (real + i imag) / unit."""
+    beyond = real * real + imag * imag > ASYMPTOTIC_FROM**2 * unit * unit
+    return beyond * np.less_equal(0, imag * unit)
+
+
+def wofz_slope(w: Any, z: Any) -> Any:
+    return where(is_far(*split(z)), -2j / ROOT_PI * tail_slope(z * z), 2j / ROOT_PI - 2 * z * w)
+
+
+def voigt_slopes(y: Any, x: Any, sigma: Any, gamma: Any) -> tuple[Any, Any, Any]:
+    """The profile is the real part of F(u), u = x + i gamma, which obeys the heat equation:
+    dF/dsigma = sigma F''. The series also covers the Lorentzian, at sigma = 0."""
+    u, unit = pair(x, gamma), ROOT_2 * sigma
+    far = is_far(x, gamma, unit)
+    f = pair(y, split(call("wofz", pair(x / unit, gamma / unit)))[1] / (ROOT_PI * unit))
+    near = (1j / math.pi - u * f) * sigma**-2
+    inverse = 1 / u
+    ratio, lorentzian = (sigma * inverse) ** 2, 1j / math.pi * inverse**2
+    slope = split(where(far, -lorentzian * series(ODD_FACTORIALS, ratio), near))
+    curved = series([(2 * k + 2) * term for k, term in enumerate(ODD_FACTORIALS)], ratio)
+    far_width, near_width = split(lorentzian * inverse * curved)[0], split(f + u * near)[0]
+    return slope[0], where(far, sigma * far_width, -near_width / sigma), -slope[1]
+
+
+def over_operand(y: Any, a: Any, sign: int, scale: Any = 1) -> Any:
+    """y / a, for y = scale * j1(a) with the sign -1, or scale * i1(a) with +1 (DLMF 10.2.2)."""
+    taylor = series([1 / 2, 1 / 16, 1 / 384, 1 / 18432], sign * a * a)
+    return where(np.absolute(a) < TAYLOR_BELOW, scale * taylor, y / a)
+
+
+def exprel_slope(y: Any, a: Any) -> Any:
+    taylor = series([(k + 1) / math.factorial(k + 2) for k in range(8)], a)
+    return where(np.absolute(a) < TAYLOR_BELOW, taylor, (np.exp(a) - y) / a)
+
+
+def boxcox_slope(logarithm: Any, power: Any) -> Any:
+    """By the power, for boxcox = logarithm * exprel(power * logarithm)."""
+    a = power * logarithm
+    slope = logarithm**2 * exprel_slope(call("exprel", a), a)
+    return where(np.equal(a, -math.inf), power**-2, slope)
+
+
+def bessel_slope(name: str, lower: int, upper: int) -> Callable[..., Any]:
+    """From the neighbouring orders, with these signs (DLMF 10.6.1 and 10.29.1)."""
+    return lambda y, v, a: (lower * call(name, v - 1, a) + upper * call(name, v + 1, a)) / 2
+
+
+def gamma_density(y: Any, shape: Any, x: Any) -> Any:
+    return np.exp(call("xlogy", shape - 1, x) - x - gammaln(shape))
+
+
+def beta_density(y: Any, a: Any, b: Any, x: Any) -> Any:
+    return np.exp(call("xlogy", a - 1, x) + call("xlog1py", b - 1, -x) - call("betaln", a, b))
+
+
+def student_density(y: Any, df: Any, t: Any) -> Any:
+    logarithm = -(df + 1) / 2 * np.log1p(t * t / df) - call("betaln", df / 2, 0.5)
+    return where(np.isinf(df), normal_density(y, t), np.exp(logarithm) / np.sqrt(df))
+
+
+def normal_density(y: Any, a: Any) -> Any:
+    return np.exp(-0.5 * (a * a)) / math.sqrt(2 * math.pi)
+
+
+# The error function and its kin.
+Elementwise("erf", lambda y, a: 2 / ROOT_PI * np.exp(-(a * a)))
+Elementwise("erfc", lambda y, a: -2 / ROOT_PI * np.exp(-(a * a)))
+Elementwise("erfi", lambda y, a: 2 / ROOT_PI * np.exp(a * a))
+Elementwise("erfcx", erfcx_slope)
+Elementwise("dawsn", dawsn_slope)
+Elementwise("erfinv", lambda y, a: ROOT_PI / 2 * np.exp(y * y))
+Elementwise("erfcinv", lambda y, a: -ROOT_PI / 2 * np.exp(y * y))
+Elementwise("ndtr", normal_density)
+Elementwise("log_ndtr", lambda y, a: ROOT_2 / ROOT_PI / call("erfcx", -a / ROOT_2))
+Elementwise("ndtri", lambda y, a: 1 / normal_density(a, y))
+Elementwise(
+    "owens_t",
+    lambda y, h, a: -0.5 * normal_density(y, h) * call("erf", a * h / ROOT_2),
+    lambda y, h, a: np.exp(-0.5 * h * h * (1 + a * a)) / (2 * math.pi * (1 + a * a)),
+)
+Elementwise(
+    "voigt_profile",
+    lambda *values: voigt_slopes(*values)[0],
+    lambda *values: voigt_slopes(*values)[1],
+    lambda *values: voigt_slopes(*values)[2],
+)
+# The gamma function and its kin.
+Elementwise("gamma", lambda y, a: y * psi(a))
+Elementwise("gammaln", lambda y, a: psi(a))
+Elementwise("loggamma", lambda y, a: psi(a))
+Elementwise("rgamma", rgamma_slope)
+Elementwise("gammasgn", None)
+Elementwise("psi", trigamma)
+Elementwise("betaln", lambda y, a, b: psi(a) - psi(a + b), lambda y, a, b: psi(b) - psi(a + b))
+Elementwise(
+    "beta", lambda y, a, b: y * (psi(a) - psi(a + b)), lambda y, a, b: y * (psi(b) - psi(a + b))
+)
+Elementwise("poch", lambda y, a, b: y * (psi(a + b) - psi(a)), lambda y, a, b: y * psi(a + b))
+Ordered("gammainc", None, gamma_density)
+Ordered("gammaincc", None, lambda *values: -gamma_density(*values))
+Ordered("betainc", None, None, beta_density)
+Ordered("betaincc", None, None, lambda *values: -beta_density(*values))
+Ordered("stdtr", None, student_density)
+# Bessel functions.
+Elementwise("j0", lambda y, a: -call("j1", a))
+Elementwise("y0", lambda y, a: -call("y1", a))
+Elementwise("i0", lambda y, a: call("i1", a))
+Elementwise("k0", lambda y, a: -call("k1", a))
+Elementwise("j1", lambda y, a: call("j0", a) - over_operand(y, a, -1))
+Elementwise("y1", lambda y, a: call("y0", a) - y / a)
+Elementwise("i1", lambda y, a: call("i0", a) - over_operand(y, a, 1))
+Elementwise("k1", lambda y, a: -call("k0", a) - y / a)
+Elementwise("i0e", lambda y, a: call("i1e", a) - np.sign(a) * y)
+Elementwise("k0e", lambda y, a: y - call("k1e", a))
+Elementwise(
+    "i1e",
+    lambda y, a: call("i0e", a) - np.sign(a) * y - over_operand(y, a, 1, np.exp(-np.absolute(a))),
+)
+Elementwise("k1e", lambda y, a: y - call("k0e", a) - y / a)
+Ordered("jv", None, bessel_slope("jv", 1, -1))
+Ordered("yv", None, bessel_slope("yv", 1, -1))
+Ordered("iv", None, bessel_slope("iv", 1, 1))
+Ordered("kv", None, bessel_slope("kv", -1, -1))
+Ordered("ive", None, lambda y, v, a: bessel_slope("ive", 1, 1)(y, v, a) - np.sign(a) * y)
+Ordered("kve", None, lambda y, v, a: bessel_slope("kve", -1, -1)(y, v, a) + y)
+# Exponentials, logarithms and losses.
+Elementwise("exp10", lambda y, a: LN10 * y)
+Elementwise("exprel", exprel_slope)
+Elementwise("exp1", lambda y, a: -np.exp(-a) / a)
+Elementwise("expi", lambda y, a: np.exp(a) / a)
+Elementwise("expit", lambda y, a: y * logistic(-a))
+Elementwise("log_expit", lambda y, a: logistic(-a))
+Elementwise("logit", lambda y, a: 1 / (a * (1 - a)))
+Elementwise("xlogy", lambda y, a, b: np.log(b), lambda y, a, b: chain(a, 1 / b))
+Elementwise("xlog1py", lambda y, a, b: np.log1p(b), lambda y, a, b: chain(a, 1 / (1 + b)))
+Elementwise("entr", lambda y, a: -1 - np.log(a))
+Elementwise("rel_entr", lambda y, a, b: 1 + np.log(a / b), lambda y, a, b: -chain(a, 1 / b))
+Elementwise("kl_div", lambda y, a, b: np.log(a / b), lambda y, a, b: 1 - chain(a, 1 / b))
+Elementwise("boxcox", lambda y, a, b: a ** (b - 1), lambda y, a, b: boxcox_slope(np.log(a), b))
+Elementwise(
+    "boxcox1p", lambda y, a, b: (1 + a) ** (b - 1), lambda y, a, b: boxcox_slope(np.log1p(a), b)
+)
+Elementwise(
+    "huber",
+    lambda y, delta, r: np.maximum(np.absolute(r) - delta, 0),
+    lambda y, delta, r: np.minimum(np.maximum(r, -delta), delta),
+)
+Elementwise(
+    "pseudo_huber",
+    lambda y, delta, r: (y / delta) ** 2 / np.hypot(delta, r),
+    lambda y, delta, r: r * chain(delta, 1 / np.hypot(delta, r)),
+)
+
+RULES.update(
+    yn=lambda n, a: call("yv", np.trunc(n), a),
+    kn=lambda n, a: call("kv", np.trunc(n), a),
+    chdtr=lambda df, a: call("gammainc", df / 2, a / 2),
+    chdtrc=lambda df, a: call("gammaincc", df / 2, a / 2),
+    pdtr=lambda k, a: choose(k < 0, math.nan, call("gammaincc", np.floor(k) + 1, a)),
+    pdtrc=lambda k, a: choose(k < 0, math.nan, call("gammainc", np.floor(k) + 1, a)),
+)
+
+holomorphic("wofz", wofz_slope)
+holomorphic("erfcx", lambda y, z: 1j * wofz_slope(y, 1j * z))
+for _name in "erf", "erfc", "erfi", "gamma", "loggamma", "psi":
+    holomorphic(_name)
