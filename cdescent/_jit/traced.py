@@ -233,6 +233,8 @@ class Traced:
         (out,) = options.pop("out", (None,))[:1]
         if method == "__call__" and not options:
             result = self.apply(ufunc, *operands)
+        elif method == "__call__" and out is not None and options.keys() == {"where"}:
+            result = np.where(options["where"], self.apply(ufunc, *operands), out)
         elif method == "outer" and not options:
             a, b = (lift(self.graph, operand) for operand in operands)
             result = HANDLERS[np.ufunc](self.graph, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
@@ -349,6 +351,9 @@ class Traced:
 
     def __bool__(self) -> bool:
         return bool(self.astype(BOOLEAN, copy=False).settle(may_guard_argument=True))
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
 
     def __index__(self) -> int:
         if self.ndim or self.dtype.kind not in "iub":
