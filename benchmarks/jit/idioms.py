@@ -119,7 +119,9 @@ def zero_inflated_poisson(p):
 @objective(1, 3, 0)
 def mixture_by_logsumexp(p):
     weights = special.softmax([p[2], 0.0])
-    parts = [np.log(w) + stats.norm(m, 0.8).logpdf(SAMPLE) for w, m in zip(weights, p, strict=False)]
+    parts = [
+        np.log(w) + stats.norm(m, 0.8).logpdf(SAMPLE) for w, m in zip(weights, p, strict=False)
+    ]
     return -np.sum(special.logsumexp(parts, axis=0))
 
 
@@ -257,7 +259,9 @@ def penalty_method(x):
     return value + 100 * min(x[0], 0) ** 2
 
 
-@objective(0.3, 0.3, 0.4, bounds=[(0, 1)] * 3, constraints={"type": "eq", "fun": lambda w: sum(w) - 1})
+@objective(
+    0.3, 0.3, 0.4, bounds=[(0, 1)] * 3, constraints={"type": "eq", "fun": lambda w: sum(w) - 1}
+)
 def sharpe_ratio(weights):
     weights = np.array(weights)
     risk = math.sqrt(np.dot(weights.T, np.dot(np.cov(RETURNS.T), weights)))

@@ -3,6 +3,7 @@
 from cdescent._jit import (  # noqa: F401
     composites,
     contractions,
+    conveniences,
     correlation,
     functions,
     interpolation,

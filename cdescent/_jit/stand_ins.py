@@ -165,6 +165,13 @@ def fmod(graph: Any, a: Any, b: Any) -> Traced:
     return typed(np.copysign(abs(a) % abs(b), a), float)
 
 
+@stands_in(math.isclose)
+def isclose(graph: Any, a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Traced:
+    a, b = as_float(graph, a), as_float(graph, b)
+    allowed = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+    return typed((a == b) | (abs(a - b) <= allowed) & np.isfinite(a - b), bool)
+
+
 def whole(ufunc: np.ufunc, graph: Any, value: Any) -> Traced:
     value = lift(graph, value)
     if value.dtype.kind == "c":

@@ -40,7 +40,7 @@ HANDLERS: dict[Any, Callable[..., Any]] = {}
 # The methods of ndarray that do what NumPy's function of that name does.
 METHODS = {"all", "any", "copy", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"}
 METHODS |= {"ravel", "repeat", "squeeze", "std", "sum", "swapaxes", "take", "trace", "var"}
-METHODS |= {"argmax", "argmin", "cumprod", "nonzero"}
+METHODS |= {"argmax", "argmin", "cumprod", "nonzero", "round"}
 
 
 def _operators(ufunc: np.ufunc) -> tuple[Callable[[Traced, Any], Any], ...]:
@@ -253,6 +253,8 @@ class Traced:
         name = f"{function.__module__}.{function.__name__}"
         if function is np.where and len(arguments) == 1:
             function = np.nonzero
+        if function in (np.sum, np.mean, np.prod, np.cumsum) and self.dtype == FLOAT:
+            options = {k: v for k, v in options.items() if k != "dtype" or np.dtype(v) != FLOAT}
         result = self._handle(function, name, arguments, options)
         if function in (np.where, np.select) and not result.ndim:
             result.kind = np.ndarray

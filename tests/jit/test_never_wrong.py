@@ -1,0 +1,138 @@
+"""The check at the answer, and derivatives where the chain rule fails."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
+
+import cdescent as cd
+from tests.jit.support import gradient, objective, residuals, value
+
+T = np.linspace(0, 1, 20)
+
+
+def two_faced(x, k=1.0):
+    """Its tape is right near the start, and wrong near the answer."""
+    hidden = 0 if "traced" in repr(x) else k * np.maximum(x[0] - 2, 0) ** 2
+    return (x[0] - 4) ** 2 + hidden
+
+
+@pytest.mark.parametrize("method", ["BFGS", "SLSQP"])
+def test_a_tape_that_differs_at_the_answer(method):
+    with pytest.warns(RuntimeWarning, match="but its tape"):
+        result = cd.minimize(cd.jit(two_faced), [0.0], method=method)
+    assert_allclose(result.x, 3, atol=1e-4)
+    assert result.fun == two_faced(result.x)
+
+
+def test_a_tape_that_differs_on_the_last_problem_of_a_batch():
+    with pytest.warns(RuntimeWarning, match="but its tape"):
+        batch = cd.minimize_many(two_faced, [0.0], (np.r_[np.zeros(99), 1],), args_ndim=0)
+    assert_allclose(batch.x[[0, -1], 0], [4, 3], atol=1e-4)
+
+
+@pytest.mark.parametrize("start", [1.0, 1e-3])
+def test_rounding_at_the_answer_is_no_difference(start):
+    function = cd.jit(lambda x: np.sum(np.exp(x) - 1 - x))
+    assert cd.minimize(function, np.full(30, start), tol=1e-12).fun < 1e-12
+
+
+def stable_sigmoid(z):
+    e = np.exp(-abs(z))
+    return np.where(z >= 0, 1 / (1 + e), e / (1 + e))
+
+
+def rotated(v):
+    angle = np.linalg.norm(v)
+    return v / np.where(angle > 0, angle, 1) * np.sin(angle)
+
+
+def by_square(v):
+    return 0 * v if v @ v < 1e-20 else v * np.sin(v @ v) / (v @ v)
+
+
+@pytest.mark.parametrize(
+    ("function", "x", "slope"),
+    [
+        (lambda x: stable_sigmoid(x[0] * T).sum(), [0], [T.sum() / 4]),
+        (lambda x: np.maximum(x[0], 0) + np.log1p(np.exp(-abs(x[0]))), [0], [0.5]),
+        (
+            lambda x: np.where(x[0] == 0, np.log(3), (3 ** x[0] - 1) / x[0]),
+            [0],
+            [np.log(3) ** 2 / 2],
+        ),
+        (lambda x: 1.0 if abs(x[0]) < 1e-8 else np.expm1(x[0]) / x[0], [1e-10], [0.5]),
+        (lambda x: 1 / x[0] if x[0] == x[1] else np.log(x[0] / x[1]) / (x[0] - x[1]), [1, 1], -0.5),
+        (lambda x: np.sign(x[0]) * abs(x[0]) + 3 * x[1], [0, 1], [1, 3]),
+        (lambda x: rotated(x) @ [1, 2], [0, 0], [1, 2]),
+        (lambda x: by_square(x) @ [1, 2], [0, 0], [1, 2]),
+        (lambda x: -np.log(1 / (1 + np.exp(-x[0]))) + x[1] ** 2, [-400, 1], [-1, 2]),
+        (lambda x: np.log(special.expit(x[0]) ** 2), [-360], [2]),
+    ],
+)
+def test_smooth_functions_of_pieces_that_are_not(function, x, slope):
+    x = np.array(x, float)
+    assert_allclose(gradient(function, x), slope, rtol=1e-4)
+    assert_allclose(residuals(function, x).jacobian_at(x)[0], slope, rtol=1e-4)
+
+
+def test_a_jump_leaves_the_exact_slope():
+    assert_array_equal(gradient(lambda x: np.sign(x[0]) + np.sin(x[0]), [0]), 1)
+
+
+def test_a_start_on_a_bound_with_an_infinite_slope():
+    result = cd.minimize(cd.jit(lambda p: np.sum(p - np.sqrt(p))), [0, 0], bounds=[(0, 5)] * 2)
+    assert_allclose(result.x, 0.25, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_slsqp_past_infinite_slopes(seed):
+    weights = np.random.default_rng(seed).uniform(0.5, 10, 3)
+    result = cd.minimize(
+        cd.jit(lambda p: -np.sqrt(p) @ weights),
+        np.ones(3) / 3,
+        bounds=[(0, 1)] * 3,
+        constraints={"type": "eq", "fun": lambda p: p.sum() - 1},
+    )
+    assert not result.success or result.fun == pytest.approx(-np.linalg.norm(weights), rel=1e-3)
+
+
+def test_a_pair_is_traced_with_the_gradient_that_it_gives():
+    calls = []
+
+    @cd.jit
+    def pair(x, c):
+        calls.append(None)
+        return np.sum((x - c) ** 4), 8 * (x - c) ** 3
+
+    start = cd.minimize(pair, [0.0, 3.0], (1.0,), jac=True, options={"maxiter": 0})
+    assert_array_equal(start.jac, [-8, 64])
+    count = len(calls)
+    assert_allclose(cd.minimize(pair, [0.0, 3.0], (2.0,), "Newton-CG", True).x, 2, atol=0.05)
+    assert len(calls) == count + 1
+    batch = cd.minimize_many(
+        lambda x, c: ((x[0] - c) ** 2, 2 * (x - c)), [0.0], ([1, 2],), jac=True, args_ndim=0
+    )
+    assert_allclose(batch.x, [[1], [2]], atol=1e-6)
+
+
+def test_a_gap_in_a_series_is_explained():
+    seen = pd.Series(np.where(T == 0, np.nan, T))
+    with pytest.raises(cd.TraceError, match="pandas"):
+        value(lambda p: ((seen - p[0] * T) ** 2).sum(), [0])
+
+
+def test_large_data_is_sampled_but_a_change_that_matters_is_seen():
+    data = np.ones(1_000_000)
+    function = cd.jit(lambda x: x[0] * data[12_345])
+    tape = objective(function, [0]).workspace.tape
+    data[54_321] = 3
+    assert objective(function, [0]).workspace.tape is tape
+    data[12_345] = 5
+    assert objective(function, [0]).value_at(np.ones(1)) == 5
+
+
+def test_an_unread_argument_takes_no_room():
+    core = objective(lambda x, data: x @ data["y"], [1], {"y": np.ones(1), "raw": np.ones(10**6)})
+    assert core.workspace.tape.memory_size < 1000
