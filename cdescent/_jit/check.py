@@ -48,9 +48,8 @@ def check(function: Callable[[Array], Any], on_tape: OnTape, x0: Array, hint: st
                 f"{type(error).__name__}: {error}"
             ) from error
         if not (holds and agrees(got, wanted, on_tape, x, x0)):
-            raise TraceError(
-                f"{contrast(x, wanted, got)}. {hint}\nRemove that, or pass the function without jit."
-            )
+            way_out = "Remove that, or pass the function without jit."
+            raise TraceError(f"{contrast(x, wanted, got)}. {hint}\n{way_out}")
 
 
 def contrast(x: Array, wanted: Array, got: Array) -> str:

@@ -100,7 +100,7 @@ def call_library(function: types.FunctionType, /, *arguments: Any, **options: An
 
 
 def call_numpy(function: Any, /, *arguments: Any, **options: Any) -> Any:
-    """NumPy does not look into lists for arrays that take a call over."""
+    """NumPy looks neither into lists nor at every argument for an array that takes a call over."""
     traced = find_traced((arguments, *options.values()))
     if traced is None:
         return function(*arguments, **options)
@@ -109,8 +109,8 @@ def call_numpy(function: Any, /, *arguments: Any, **options: Any) -> Any:
             lift(traced.graph, item) if isinstance(item, list | tuple) else item
             for item in arguments
         )
-    elif not any(isinstance(item, Traced) for item in arguments):
-        return Traced.__array_function__(traced, function, (), arguments, options)
+    elif not arguments or not isinstance(arguments[0], Traced):
+        return traced.__array_function__(function, (), arguments, options)
     return function(*arguments, **options)
 
 

@@ -84,7 +84,7 @@ def aligned(mask: Traced, values: Any) -> list[Any] | None:
             if value.mask.node is not mask.node or value.mask.shape != mask.shape:
                 return None
             value = value.whole
-        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             return None
         wholes.append(value)
     return wholes

@@ -306,7 +306,7 @@ class Traced:
         dtype = np.dtype(dtype)
         if dtype == self.dtype and not copy:
             return self
-        if dtype == BOOLEAN:
+        if dtype == BOOLEAN != self.dtype:
             return self != 0
         widens = dtype in (np.result_type(FLOAT, self.dtype), COMPLEX, self.dtype)
         if not widens and (self.dtype, dtype) != (BOOLEAN, INTEGER):

@@ -1,4 +1,4 @@
-"""A function's tapes, one for each branch that a solve has reached, and their tie to the function."""
+"""A function's tapes, one for each branch that a solve has reached."""
 
 import threading
 from collections.abc import Callable, Mapping

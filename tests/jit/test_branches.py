@@ -110,7 +110,7 @@ def partly_traceable(x):
 )
 @pytest.mark.parametrize("method", ["BFGS", "Newton-CG", "Nelder-Mead", "trust-exact"])
 def test_going_on_through_python(function, why, method, monkeypatch):
-    monkeypatch.setattr("cdescent._jit.variants.MOST_GUARDS", 0)
+    monkeypatch.setattr("cdescent._jit.variants.MOST_VARIANTS", 2)
     with pytest.warns(RuntimeWarning, match=why) as caught:
         result = cd.minimize(cd.jit(function), [3.0, -3.0], method=method)
     assert [warning.filename for warning in caught] == [__file__]

@@ -52,7 +52,7 @@ def filled_through_views(x):
 
 def filled_by_masks(x):
     y, weights = 0 * T, np.ones(7)
-    late = T > x[0]
+    late = x[0] < T
     y[late] = np.sqrt(T[late] - x[0])
     y[np.where(T > 1)] *= x[1]
     y[y > x[2]] += T[y > x[2]]
@@ -110,13 +110,13 @@ class Derived(Base):
         lambda x: np.linalg.norm([x[0], x[1]]) + linalg.norm(x) + A.dot(x),
         lambda x: np.full(3, x[0]) + np.r_[x[1:], 1] + np.c_[x, x][:, 1],
         lambda x: max(x) - min(abs(v - 0.5) for v in x) + max(0, x[0] - 1) + math.fsum(x),
-        lambda x: x[x > 0.5].sum() + np.mean(T[T > x[0]]) * len(x[x > 0.5]) + x[x < 0.9].max(),
+        lambda x: x[x > 0.5].sum() + np.mean(T[x[0] < T]) * len(x[x > 0.5]) + x[x < 0.9].max(),
         lambda x: x[x > 0.5],
         lambda x: (A * x)[x > 0.5, :],
         lambda x: T[int(10 * x[0])] * x + T[: round(x[1] * 5)].sum(),
         lambda x: np.divide(1, x, out=np.zeros_like(x), where=x > 0.5),
         lambda x: np.piecewise(T, [T < 1, T >= 1], [lambda t: x[0] * t, x[1]]),
-        lambda x: np.piecewise(T, [T < x[1]], [lambda t: np.sqrt(x[1] - t), np.cos]),
+        lambda x: np.piecewise(T, [x[1] > T], [lambda t: np.sqrt(x[1] - t), np.cos]),
         lambda x: np.vectorize(math.erf)(x),
         lambda x: np.sort(np.sin(9 * T * x[0])) + np.median(A * x) + x[np.argmax(x)],
         lambda x: np.cumprod(x) + np.ptp(x) + np.nanmean(x) + np.nanmax(x) + np.nanmin(x),

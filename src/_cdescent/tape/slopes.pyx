@@ -160,5 +160,7 @@ cdef inline bint is_better(SlopeCheck check, double chord, double longer_chord,
     if isnan(slope):
         return not isnan(chord)
     if isinf(slope):
-        return check.finite_slopes and chord * slope > 0
+        # Chords that agree show an overflow, not a pole.
+        return (fabs(chord - longer_chord) < CONFIRMATION * fabs(chord)
+                or check.finite_slopes and chord * slope > 0)
     return fabs(chord - longer_chord) < CONFIRMATION * fabs(chord - slope)
