@@ -16,6 +16,7 @@ from cdescent._jit.elementwise import (
     Elementwise,
     chain,
     find_ufunc,
+    held,
     where,
 )
 from cdescent._jit.graph import RULES, Node
@@ -66,9 +67,9 @@ def of_parts(rule: Callable[..., Any]) -> Callable[..., Node]:
 
 def divide(a: Any, b: Any, c: Any, d: Any) -> Node:
     """Smith's method (1962), which squares nothing and so does not overflow early."""
-    flat: Any = np.less_equal(np.absolute(d), np.absolute(c))
+    flat: Any = np.less_equal(np.absolute(held(d)), np.absolute(held(c)))
     large, small = where(flat, c, d), where(flat, d, c)
-    ratio = small / (large + np.equal(large, 0))
+    ratio = small / (large + np.equal(held(large), 0))
     scale = 1 / (large + small * ratio)
     real = where(flat, a + b * ratio, a * ratio + b)
     return pair(real * scale, where(flat, b - a * ratio, b * ratio - a) * scale)
@@ -76,7 +77,7 @@ def divide(a: Any, b: Any, c: Any, d: Any) -> Node:
 
 def exp(a: Any, b: Any) -> Node:
     # An overflow leaves the real axis real.
-    return pair(np.exp(a) * np.cos(b), where(np.equal(b, 0), b, np.exp(a) * np.sin(b)))
+    return pair(np.exp(a) * np.cos(b), chain(np.exp(a), np.sin(b)))
 
 
 def power(z: Any, exponent: Any) -> Node:
@@ -88,8 +89,8 @@ def power(z: Any, exponent: Any) -> Node:
     a, b = split(z)
     logarithm = COMPLEX_RULES["log"](pair(a, b))
     at_zero = where(split(exponent)[0] > 0, z.graph.zero, z.graph.node(complex(np.nan, np.nan)))
-    result = where(np.equal(z, 0), at_zero, np.exp(exponent * logarithm))
-    return where(np.equal(exponent, 0), z.graph.node(1), result)
+    at_zero = where(np.equal(exponent, 0), z.graph.node(1), at_zero)
+    return where(np.equal(z, 0), at_zero, np.exp(exponent * logarithm))
 
 
 def whole_power(z: Node, n: int) -> Node:

@@ -12,7 +12,8 @@ from cdescent._jit.elementwise import chain, held
 from cdescent._jit.functions import fold, handles, reduction
 from cdescent._jit.graph import Graph
 from cdescent._jit.special import TAYLOR_BELOW, series
-from cdescent._jit.traced import COMPLEX, FLOAT, HANDLERS, Traced, lift
+from cdescent._jit.stand_ins import stands_in, typed
+from cdescent._jit.traced import COMPLEX, FLOAT, HANDLERS, Traced, find_traced, lift, settled
 from cdescent._jit.ufuncs import broadcast, require_exact
 
 
@@ -20,11 +21,16 @@ def floats(a: Any) -> Any:
     return a if a.dtype.kind in "fc" else a.astype(FLOAT)
 
 
+def constant(a: Traced) -> Any:
+    """The values, without their derivative."""
+    return Traced(held(a.node), a.shape, a.dtype)
+
+
 @handles(np.sinc)
 def sinc(x: Any) -> Any:
     angle = math.pi * x
     taylor = series([(-1) ** k / math.factorial(2 * k + 1) for k in range(4)], angle * angle)
-    return np.where(abs(angle) < TAYLOR_BELOW, taylor, np.sin(angle) / angle)
+    return np.where(abs(constant(angle)) < TAYLOR_BELOW, taylor, np.sin(angle) / angle)[()]
 
 
 @handles(np.round, np.around)
@@ -79,18 +85,20 @@ def pad(array: Traced, pad_width: Any, mode: str = "constant", *, constant_value
     return Traced.of(array.graph, padded, array.dtype)
 
 
-def add_at(graph: Graph, a: Any, indices: Any, b: Any) -> None:
+def add_at(graph: Graph, a: Any, indices: Any, b: Any) -> Any:
     if not isinstance(a, Traced):
         graph.promote(a)
+        return NotImplemented
     values = lift(graph, b)
     require_exact(np.result_type(a.dtype, values.dtype), a, values)
-    targets = np.asarray(np.arange(a.size).reshape(a.shape)[a._known(indices)])
+    targets = np.asarray(np.arange(a.size).reshape(a.shape)[settled(indices)])
     if targets.size:
         added = np.broadcast_to(values, targets.shape).node
         parts = [(a.node, range(a.size)), (added, linear.as_index(targets.ravel()))]
         dtype = np.result_type(a.dtype, values.dtype)
         sums = Traced(linear.place(graph, a.size, parts), a.shape, dtype)
         a[...] = sums != 0 if dtype.kind == "b" else sums
+    return None
 
 
 HANDLERS[np.add, "at"] = add_at
@@ -108,9 +116,8 @@ def bincount(x: Any, weights: Any = None, minlength: Any = 0) -> Any:
 
 def peak(a: Any, axis: Any) -> Any:
     """The largest element if it is finite, else 0: a shift, on which no result depends."""
-    largest = fold(np.maximum, a, axis, keepdims=True)
-    finite = np.where(np.isfinite(largest), largest, 0)
-    return Traced(held(finite.node, a.graph.zero), finite.shape, finite.dtype)
+    largest = fold(np.maximum, constant(a).real, axis, keepdims=True)
+    return np.where(np.isfinite(largest), largest, 0)
 
 
 @handles("scipy.special._logsumexp.logsumexp")
@@ -141,27 +148,61 @@ def log_softmax(x: Any, axis: Any = None) -> Any:
 
 @handles(np.angle)
 def angle(z: Any, deg: bool = False) -> Any:
-    radians = np.arctan2(floats(z).imag, floats(z).real)
+    z = floats(z).copy()  # since taking a part makes an array read-only
+    radians = np.arctan2(z.imag, z.real)
     return radians * (180 / math.pi) if deg else radians
-
-
-@handles(complex, arrays=0)
-def make_complex(real: Any = 0.0, imag: Any = 0.0) -> Any:
-    graph = (real if isinstance(real, Traced) else imag).graph
-    a, b = lift(graph, real), lift(graph, imag)
-    if a.shape or b.shape:
-        return NotImplemented
-    if COMPLEX in (a.dtype, b.dtype):
-        return a + 1j * b
-    return Traced(linear.pair(a.node, b.node), (), COMPLEX)
-
-
-def of_scalar(function: Any, z: Traced) -> Any:
-    return NotImplemented if z.shape else function(z.astype(COMPLEX))
 
 
 handles(np.iscomplexobj)(lambda x: x.dtype.kind == "c")
 handles(np.isrealobj)(lambda x: x.dtype.kind != "c")
-handles(cmath.phase)(functools.partial(of_scalar, np.angle))
+
+
+@stands_in(complex)
+def make_complex(graph: Graph, real: Any = 0.0, imag: Any = 0.0) -> Any:
+    a, b = lift(graph, real), lift(graph, imag)
+    if a.shape or b.shape:
+        return NotImplemented
+    if COMPLEX in (a.dtype, b.dtype):
+        return typed(a + 1j * b, complex)
+    return typed(Traced(linear.pair(a.node, b.node), (), COMPLEX), complex)
+
+
+def call_cmath(function: Any, graph: Graph, z: Any, *others: Any) -> Any:
+    if others or lift(graph, z).shape:
+        return NotImplemented
+    result = function(lift(graph, z).astype(COMPLEX))
+    return typed(result, complex if result.dtype == COMPLEX else float)
+
+
+stands_in(cmath.phase)(functools.partial(call_cmath, np.angle))
 for _name in "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh":
-    handles(getattr(cmath, _name))(functools.partial(of_scalar, getattr(np, _name)))
+    stands_in(getattr(cmath, _name))(functools.partial(call_cmath, getattr(np, _name)))
+
+
+def putmask(graph: Graph, a: Any, mask: Any, values: Any) -> Any:
+    if not isinstance(a, Traced):
+        graph.promote(a)
+    if (
+        not isinstance(a, Traced)
+        or np.shape(mask) != a.shape
+        or np.shape(values) not in ((), a.shape)
+    ):
+        return NotImplemented
+    a[...] = np.where(mask, values, a)
+    return None
+
+
+HANDLERS[np.putmask] = putmask
+
+
+def together(function: Any, graph: Graph, *arrays: Any, **options: Any) -> Any:
+    """For a function that repeats the elements of each array, so that all have one shape."""
+    traced = [lift(graph, a) if find_traced(a) is not None else None for a in arrays]
+    given = [a if t is None else t.elements for a, t in zip(arrays, traced, strict=True)]
+    results = function(*given, **options)
+    pairs = zip(results, traced, strict=True)
+    return tuple(a if t is None else Traced.of(graph, a, t.dtype) for a, t in pairs)
+
+
+for _function in np.broadcast_arrays, np.meshgrid:
+    HANDLERS[_function] = functools.partial(together, _function)

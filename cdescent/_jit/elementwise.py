@@ -14,7 +14,7 @@ import numpy as np
 
 from _cdescent.tape.tape import ELEMENTWISE, double_loop
 from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node, Operation, Share
-from cdescent._jit.linear import compact, spread, total
+from cdescent._jit.linear import by_parts, compact, spread, total
 
 LN2, LN10 = math.log(2), math.log(10)
 
@@ -181,6 +181,16 @@ class Power(Elementwise):
         return a * a * a if exponent == 3 else a ** (exponent / 2) * a ** (exponent / 2)
 
 
+def held(a: Node) -> Any:
+    """The same values with no derivative, for a choice or a shift on which no result depends.
+
+    Where it ties, nothing is in doubt.
+    """
+    if a.operation is PAIR:
+        return by_parts(held, a)
+    return HELD(a, a.graph.zero) if a.sources & VARIABLE else a
+
+
 def logistic(a: Any) -> Any:
     return 1 / (1 + np.exp(-a))
 
@@ -196,7 +206,7 @@ def truth(a: Any) -> Any:
 
 chain = Chain("chain", lambda y, a, b: b, lambda y, a, b: a)
 where = Where("where", None, lambda y, c, a, b: c, lambda y, c, a, b: 1 - c)
-held = Held("add", None, None)
+HELD = Held("add", None, None)
 Multiply("multiply", lambda y, a, b: b, lambda y, a, b: a)
 Power("power", lambda y, a, b: chain(b, a ** (b - 1)), lambda y, a, b: chain(y, np.log(a)))
 Elementwise("add", lambda y, a, b: 1, lambda y, a, b: 1)

@@ -216,16 +216,25 @@ for _ufunc, *_functions in (
     handles((_ufunc, "reduce"))(over_first_axis(_fold))
 
 
-@handles(np.cumsum)
-def cumsum(a: Any, axis: Any = None) -> Any:
-    """By doubling the reach of the partial sums (Hillis and Steele, 1986)."""
+def scan(ufunc: np.ufunc, a: Any, axis: Any) -> Any:
+    """By doubling the reach of the partial results (Hillis and Steele, 1986)."""
     sums = a.astype(accumulator(a))
     sums, axis = (sums.ravel(), 0) if axis is None else (sums, axis)
     rows, reach = np.moveaxis(sums, axis, 0), 1
     while reach < len(rows):
-        rows[reach:] = rows[reach:] + rows[:-reach]
+        rows[reach:] = ufunc(rows[reach:], rows[:-reach])
         reach *= 2
     return sums
+
+
+@handles(np.cumsum)
+def cumsum(a: Any, axis: Any = None) -> Any:
+    return scan(np.add, a, axis)
+
+
+@handles(np.cumprod)
+def cumprod(a: Any, axis: Any = None) -> Any:
+    return scan(np.multiply, a, axis)
 
 
 @handles(np.mean)

@@ -4,6 +4,7 @@ from cdescent._jit import (  # noqa: F401
     composites,
     contractions,
     correlation,
+    distributions,
     functions,
     interpolation,
     matrices,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cdescent._jit.complex_rules import holomorphic
-from cdescent._jit.elementwise import LN10, Elementwise, chain, logistic, where
+from cdescent._jit.elementwise import COMPLEX_RULES, LN10, Elementwise, chain, held, logistic, where
 from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node
 from cdescent._jit.linear import pair, split
 
@@ -26,15 +26,19 @@ TAYLOR_BELOW = 0.01
 # With this shift, the first term that BERNOULLI leaves out of the trigamma series is 7e-17.
 TRIGAMMA_SHIFT = 10
 BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
+# The five-point stencil errs by the fourth power of this, and rounds by 1e-16 over it: 1e-12 each.
+SHAPE_STEP = 2.0**-10
+# Below this the stencil's points may underflow, and the slope counts as zero.
+SMALLEST_PROBABILITY = 1e-290
 
 
 class Ordered(Elementwise):
-    """Its leading operands are orders or shapes, by which it has no derivative in closed form."""
+    """A Bessel function. It has no derivative by its order in closed form."""
 
     def __call__(self, *operands: Node) -> Node:
-        if any(order.sources & VARIABLE for order in operands[:-1]):
+        if operands[0].sources & VARIABLE:
             raise operands[0].graph.refuse(
-                f"jit has no derivative of {self.name} by its order or shape.",
+                f"jit has no derivative of {self.name} by its order.",
                 "Hold that parameter fixed",
                 VARIABLE,
             )
@@ -104,7 +108,7 @@ def voigt_slopes(y: Any, x: Any, sigma: Any, gamma: Any) -> tuple[Any, Any, Any]
     dF/dsigma = sigma F''. The series also covers the Lorentzian, at sigma = 0."""
     u, unit = pair(x, gamma), ROOT_2 * sigma
     far = is_far(x, gamma, unit)
-    f = pair(y, split(call("wofz", pair(x / unit, gamma / unit)))[1] / (ROOT_PI * unit))
+    f = pair(y, split(COMPLEX_RULES["wofz"](pair(x / unit, gamma / unit)))[1] / (ROOT_PI * unit))
     near = (1j / math.pi - u * f) * sigma**-2
     inverse = 1 / u
     ratio, lorentzian = (sigma * inverse) ** 2, 1j / math.pi * inverse**2
@@ -135,6 +139,54 @@ def boxcox_slope(logarithm: Any, power: Any) -> Any:
 def bessel_slope(name: str, lower: int, upper: int) -> Callable[..., Any]:
     """From the neighbouring orders, with these signs (DLMF 10.6.1 and 10.29.1)."""
     return lambda y, v, a: (lower * call(name, v - 1, a) + upper * call(name, v + 1, a)) / 2
+
+
+def by_shape(name: str, which: int) -> Callable[..., Any]:
+    """The slope of a probability by one of its shapes, for which there is no closed form.
+
+    It is a difference of logarithms. Those vary, even in the far tails, on the scale of the shape
+    if that is small, and of its square root otherwise.
+    """
+
+    def slope(y: Any, *operands: Any) -> Any:
+        shape = operands[which]
+        step = SHAPE_STEP * held(shape) / np.sqrt(1 + held(shape))
+
+        def at(k: int) -> Any:
+            return call(name, *operands[:which], shape + k * step, *operands[which + 1 :])
+
+        rate = (8 * np.log(at(1) / at(-1)) - np.log(at(2) / at(-2))) / (12 * step)
+        return where(y < SMALLEST_PROBABILITY, y.graph.zero, y * rate)
+
+    return slope
+
+
+def quantile(name: str, probability: str) -> None:
+    """Add the inverse of a probability in its last operand, differentiated implicitly."""
+    *by_shapes, density = vars(RULES[probability])["partials"]
+
+    def slope(by_shape: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda y, *a: -by_shape(a[-1], *a[:-1], y) / density(a[-1], *a[:-1], y)
+
+    Elementwise(name, *map(slope, by_shapes), lambda y, *a: 1 / density(a[-1], *a[:-1], y))
+
+
+def binomial_step(k: Any, n: Any, p: Any) -> Any:
+    """The slope by p of the chance of more than k successes in n trials."""
+    chance = chain(n, call("_binom_pmf", k, n - 1, p))
+    return where((k > -1) * (k < n), chance, k.graph.zero)
+
+
+def inverse_boxcox_slope(y: Any, a: Any, power: Any) -> Any:
+    """By the power, for y = exp(log1p(a * power) / power)."""
+    u = a * power
+    taylor = series([(-1) ** k * k / (k + 1) for k in range(1, 10)], u)
+    closed = (1 / (1 + u) - np.log1p(u) / u) / u
+    return chain(y, a * a * where(np.absolute(u) < TAYLOR_BELOW, taylor, closed))
+
+
+def skew_normal(z: Any, a: Any) -> Any:
+    return call("ndtr", z) - 2 * call("owens_t", z, a)
 
 
 def gamma_density(y: Any, shape: Any, x: Any) -> Any:
@@ -188,11 +240,21 @@ Elementwise(
     "beta", lambda y, a, b: y * (psi(a) - psi(a + b)), lambda y, a, b: y * (psi(b) - psi(a + b))
 )
 Elementwise("poch", lambda y, a, b: y * (psi(a + b) - psi(a)), lambda y, a, b: y * psi(a + b))
-Ordered("gammainc", None, gamma_density)
-Ordered("gammaincc", None, lambda *values: -gamma_density(*values))
-Ordered("betainc", None, None, beta_density)
-Ordered("betaincc", None, None, lambda *values: -beta_density(*values))
-Ordered("stdtr", None, student_density)
+# Probabilities.
+Elementwise("gammainc", by_shape("gammainc", 0), gamma_density)
+Elementwise("gammaincc", by_shape("gammaincc", 0), lambda *values: -gamma_density(*values))
+Elementwise("betainc", by_shape("betainc", 0), by_shape("betainc", 1), beta_density)
+Elementwise(
+    "betaincc",
+    by_shape("betaincc", 0),
+    by_shape("betaincc", 1),
+    lambda *values: -beta_density(*values),
+)
+Elementwise("stdtr", by_shape("stdtr", 0), student_density)
+quantile("gammaincinv", "gammainc")
+quantile("gammainccinv", "gammaincc")
+quantile("betaincinv", "betainc")
+quantile("stdtrit", "stdtr")
 # Bessel functions.
 Elementwise("j0", lambda y, a: -call("j1", a))
 Elementwise("y0", lambda y, a: -call("y1", a))
@@ -218,6 +280,7 @@ Ordered("kve", None, lambda y, v, a: bessel_slope("kve", -1, -1)(y, v, a) + y)
 # Exponentials, logarithms and losses.
 Elementwise("exp10", lambda y, a: LN10 * y)
 Elementwise("exprel", exprel_slope)
+Elementwise("cosm1", lambda y, a: -np.sin(a))
 Elementwise("exp1", lambda y, a: -np.exp(-a) / a)
 Elementwise("expi", lambda y, a: np.exp(a) / a)
 Elementwise("expit", lambda y, a: y * logistic(-a))
@@ -231,6 +294,12 @@ Elementwise("kl_div", lambda y, a, b: np.log(a / b), lambda y, a, b: 1 - chain(a
 Elementwise("boxcox", lambda y, a, b: a ** (b - 1), lambda y, a, b: boxcox_slope(np.log(a), b))
 Elementwise(
     "boxcox1p", lambda y, a, b: (1 + a) ** (b - 1), lambda y, a, b: boxcox_slope(np.log1p(a), b)
+)
+Elementwise("inv_boxcox", lambda y, a, b: y / (1 + a * b), inverse_boxcox_slope)
+Elementwise(
+    "inv_boxcox1p",
+    lambda y, a, b: call("inv_boxcox", a, b) / (1 + a * b),
+    lambda y, a, b: inverse_boxcox_slope(call("inv_boxcox", a, b), a, b),
 )
 Elementwise(
     "huber",
@@ -246,10 +315,29 @@ Elementwise(
 RULES.update(
     yn=lambda n, a: call("yv", np.trunc(n), a),
     kn=lambda n, a: call("kv", np.trunc(n), a),
+    fdtr=lambda m, n, a: choose(
+        a < 0, math.nan, call("betainc", m / 2, n / 2, 1 / (1 + n / (m * a)))
+    ),
+    fdtrc=lambda m, n, a: choose(a < 0, math.nan, call("betainc", n / 2, m / 2, n / (n + m * a))),
     chdtr=lambda df, a: call("gammainc", df / 2, a / 2),
     chdtrc=lambda df, a: call("gammaincc", df / 2, a / 2),
     pdtr=lambda k, a: choose(k < 0, math.nan, call("gammaincc", np.floor(k) + 1, a)),
     pdtrc=lambda k, a: choose(k < 0, math.nan, call("gammainc", np.floor(k) + 1, a)),
+)
+
+# The ufuncs that only the formulas of scipy.stats call, with counts that are whole numbers.
+Elementwise(
+    "_binom_pmf", None, None, lambda y, k, n, p: binomial_step(k - 1, n, p) - binomial_step(k, n, p)
+)
+Elementwise("_binom_sf", None, None, lambda y, k, n, p: binomial_step(k, n, p))
+Elementwise("_binom_cdf", None, None, lambda y, k, n, p: -binomial_step(k, n, p))
+RULES.update(
+    _beta_pdf=lambda x, a, b: beta_density(None, a, b, x),
+    _beta_ppf=lambda q, a, b: call("betaincinv", a, b, q),
+    _skewnorm_cdf=lambda x, loc, scale, a: skew_normal((x - loc) / scale, a),
+    _nbinom_pmf=lambda k, n, p: beta_density(None, n, k + 1, p) * p / (n + k),
+    _nbinom_cdf=lambda k, n, p: call("betainc", n, k + 1, p),
+    _nbinom_sf=lambda k, n, p: call("betaincc", n, k + 1, p),
 )
 
 holomorphic("wofz", wofz_slope)

@@ -73,6 +73,9 @@ EXPRESSIONS = [
     ),
     lambda x: sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(6, 6)) @ x**2,
     accumulate,
+    lambda x: flat(
+        np.cumprod(x), (A * x).cumprod(0), *np.meshgrid(x[:2], A[0]), *np.broadcast_arrays(x, A)
+    ),
     lambda x: np.bincount([0, 3, 3, 1, 0, 3], weights=x**2, minlength=5),
     lambda x: np.sinc(x) + np.sinc(x[0] * np.arange(6)) + np.round(x, 1)[0] * np.round(x),
     lambda x: np.nan_to_num(x * [1, np.nan, 1, 1, 1, 1]) + np.isclose(x, 0.3, atol=0.1),

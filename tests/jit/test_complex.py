@@ -48,6 +48,7 @@ EXPRESSIONS = [
     lambda x: np.hstack([(x[:2] + 1j * x[2]) ** k for k in (-3, -1, 0, 0.5, 1, 2, 7, 1.5, 1j)]),
     lambda x: (1j * np.arange(3.0) * x[0]) ** x[5] + 2 ** (1j * x[0]) + 1j ** x[1],
     lambda x: np.sqrt(x + 0j) + np.log(x.astype(complex)) + np.sqrt(np.conj(x * (1 + 0j))),
+    lambda x: np.exp(x[0] + 1j * (x[1] + 0.7)) + (1 + 1j * x[2]) ** (x[0] - 0.3),
     lambda x: np.sqrt(np.concatenate([x, C[0]])[:6]),
     lambda x: C @ x[:3] + (x[3:] * 1j) @ C.T + (C * x[0]).real @ (x[:3] + 1j),
     lambda x: [np.vdot(x[:3] * C[0], C[1]), np.linalg.norm(C * x[:3]), np.var(C * x[3:])],

@@ -19,6 +19,8 @@ from tests.jit.test_special import WITH_ORDERS
 
 # test_special.py has the functions with an order, or with three operands.
 UFUNCS = sorted(RULES.keys() - BITWISE.keys() - {"chain", "where", "voigt_profile", *WITH_ORDERS})
+# test_distributions.py reaches those that only scipy.stats calls.
+UFUNCS = [name for name in UFUNCS if not name.startswith("_")]
 X = np.array([0.3, -0.7, 1.1, 0.55, -1.4, 0.9])
 A = np.cos(np.arange(24.0) ** 2).reshape(4, 6)
 EXTREMES = [0.0, -0.0, 5e-324, -1e-310, 1e-200, 0.5, 1, -1, -2.5, 710, -746, 1e300]

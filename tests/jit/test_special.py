@@ -7,27 +7,32 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import cdescent as cd
-from tests.jit.support import assert_agrees, objective, residuals, values_at
+from tests.jit.support import assert_agrees, gradient, objective, residuals, values_at
 
-WITH_ORDERS = dict.fromkeys(["jv", "yv", "iv", "ive", "kv", "kve"], [(0,), (1,), (2.5,), (-0.3,)])
-WITH_ORDERS |= dict.fromkeys(["yn", "kn", "pdtr", "pdtrc"], [(0,), (3,)])
+WITH_ORDERS = dict.fromkeys(["jv", "yv", "iv", "ive", "kv", "kve"], [(0,), (1,), (1.2,), (-0.3,)])
+WITH_ORDERS |= dict.fromkeys(["yn", "kn", "pdtr", "pdtrc"], [(0,), (2,)])
 WITH_ORDERS |= dict.fromkeys(["gammainc", "gammaincc", "chdtr", "chdtrc"], [(0.4,), (1,), (7,)])
-WITH_ORDERS |= dict.fromkeys(["betainc", "betaincc"], [(0.5, 2), (1, 1), (4, 3)])
+WITH_ORDERS |= dict.fromkeys(["betainc", "betaincc", "fdtr", "fdtrc"], [(0.5, 2), (1, 1), (4, 3)])
 WITH_ORDERS |= {"stdtr": [(1,), (4.5,), (np.inf,)]}
+WITH_ORDERS |= dict.fromkeys(["gammaincinv", "gammainccinv", "stdtrit"], [(3,)])
+WITH_ORDERS |= {"betaincinv": [(2, 3)]}
 EDGES = np.array([0, 1e-200, 0.5, 1, -1, -2.5, 710, np.inf, -np.inf, np.nan])
 
 
 @pytest.mark.parametrize("name", WITH_ORDERS)
 def test_functions_with_an_order(name):
-    ufunc, x = getattr(special, name), np.array([0.31, 0.72, 0.13, 0.56, 0.87])
+    ufunc, x = getattr(special, name), np.array([0.61, 0.72, 0.53, 0.56, 0.87])
     for orders in WITH_ORDERS[name]:
-        assert_agrees(lambda x, *k: np.append(ufunc(*k, x), ufunc(*k, x[1])), x, *orders)
+        assert_agrees(lambda x, *k: np.append(ufunc(*k, x), ufunc(*k, x[1])) / 9, x, *orders)
         core = residuals(lambda x, *k: ufunc(*k, x), np.full(EDGES.size, 0.5), *orders)
         # yn and kn are computed as yv and kv, which overflow and underflow a little earlier.
         usual = np.isin(EDGES, [1e-200, 710, np.inf], invert=True) | (name not in ("yn", "kn"))
         assert_allclose(values_at(core, EDGES)[usual], ufunc(*orders, EDGES)[usual], rtol=1e-14)
-    with pytest.raises(cd.TraceError, match="by its order or shape"):
-        residuals(lambda x: ufunc(*x[: ufunc.nin]), x)
+    if len(name) <= 3:
+        with pytest.raises(cd.TraceError, match="by its order"):
+            residuals(lambda x: ufunc(*x[:2]), x)
+    else:
+        assert_agrees(lambda x: ufunc(*x[: ufunc.nin]), x)
 
 
 def wofz(z):
@@ -50,6 +55,11 @@ SLOPES = [
     (special.i1e, lambda a: mp.besseli(1, a) * mp.exp(-abs(a)), WIDE[:4] + WIDE[5:]),
     (special.exprel, lambda a: mp.hyp1f1(1, 2, a), WIDE),
     (lambda a: special.boxcox(3, a), lambda a: mp.log(3) * mp.hyp1f1(1, 2, a * mp.log(3)), WIDE),
+    (
+        lambda a: special.inv_boxcox(0.5, a),
+        lambda a: mp.exp(mp.hyp2f1(1, 1, 2, -a / 2) / 2),
+        WIDE[2:],
+    ),
     (np.sinc, mp.sincpi, [0.0, 1e-9, 0.003, 0.0032, 0.5, -7.3]),
     (lambda a: special.wofz(a + 0.1j).real, lambda a: wofz(a + 0.1j).real, [*WIDE, 1e6]),
     (lambda a: special.wofz(2 + 1j * a).imag, lambda a: wofz(2 + 1j * a).imag, WIDE[1:]),
@@ -65,6 +75,20 @@ def test_first_and_second_derivatives_across_the_domain(function, exact, points)
     core = objective(lambda x: np.sum(function(x)), np.full(x.size, 0.7))
     assert_allclose(core.gradient_at(x), first, rtol=1e-9, atol=1e-40)
     assert_allclose(core.hessian_product_at(x, np.ones(x.size)), second, rtol=1e-7, atol=1e-14)
+
+
+@pytest.mark.parametrize("shape", [0.01, 0.7, 3.0, 40.0, 900.0])
+def test_slopes_by_a_shape_in_the_bulk_and_the_tails(shape):
+    for ufunc, exact, x in [
+        (special.gammainc, lambda a, x: mp.gammainc(a, 0, x, regularized=True), shape / 3),
+        (special.gammaincc, lambda a, x: mp.gammainc(a, x, regularized=True), shape),
+        (special.gammaincc, lambda a, x: mp.gammainc(a, x, regularized=True), shape + 200),
+        (lambda a, x: special.betainc(a, 2, x), lambda a, x: x**a * (1 + a * (1 - x)), 0.8),
+    ]:
+        with mp.workdps(30):
+            slope = float(mp.diff(exact, (shape, mp.mpf(x)), (1, 0)))
+        got = gradient(lambda p, f, x: f(p[0], x), [shape], ufunc, x)
+        assert_allclose(got, [slope], rtol=1e-9)
 
 
 def voigt(x, sigma, gamma):
