@@ -3,9 +3,11 @@
 from cdescent._jit import (  # noqa: F401
     composites,
     contractions,
+    conveniences,
     correlation,
     distributions,
     functions,
     interpolation,
     matrices,
+    ordering,
 )
