@@ -5,6 +5,7 @@ from cdescent._jit import (  # noqa: F401
     contractions,
     conveniences,
     correlation,
+    distributions,
     functions,
     interpolation,
     matrices,
