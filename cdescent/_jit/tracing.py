@@ -44,9 +44,12 @@ class Signature(NamedTuple):
     descriptions: tuple[Any, ...]
 
     def call(self, function: Callable[..., Any], x: Any, leaves: Sequence[Any]) -> Any:
-        values = rebuild(leaves, self.descriptions)
+        is_flat = len(leaves) == self.positional + len(self.keywords)
+        values = leaves if is_flat else rebuild(leaves, self.descriptions)
         if self.role == MODEL:
             return function(values[0], *x)
+        if is_flat and not self.keywords:
+            return function(x, *values)
         keywords = dict(zip(self.keywords, values[self.positional :], strict=False))
         return function(x, *values[: self.positional], **keywords)
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from _cdescent.tape.tape import Tape, Workspace, evaluate, evaluate_branch, read_input
+from _cdescent.tape.tape import Tape, Workspace, are_close, evaluate, evaluate_branch, read_input
 from cdescent._common.validate import Array
-from cdescent._jit.arguments import OTHER, read_only
-from cdescent._jit.check import agrees, contrast, neighbours, scale_of
+from cdescent._jit.arguments import OTHER
+from cdescent._jit.check import TOLERANCE, agrees, contrast, neighbours, scale_of
 from cdescent._jit.errors import NeedsPython, TraceError, without_advice
 from cdescent._jit.snapshot import Snapshot, fingerprint
 from cdescent._jit.tracing import PAIRED, Signature, Trace
@@ -86,13 +86,13 @@ class Variants:
             raise NeedsPython(f"it returns {first.m} values on one branch, {trace.m} on another.")
         return trace
 
-    def call(self, x: Array, leaves: list[Any]) -> Array:
-        """The plain function's values."""
+    def call(self, x: Array, leaves: list[Any]) -> Any:
+        """What the plain function returns, without a gradient."""
         only_records = self._keeps_records and self.snapshot.is_current()
-        result = self.signature.call(self.function, x.copy(), [*map(read_only, leaves)])
+        result = self.signature.call(self.function, x.copy(), leaves)
         if only_records:
             self._watch()
-        return np.array(result[0] if self.signature.role == PAIRED else result, np.float64).ravel()
+        return result[0] if self.signature.role == PAIRED else result
 
 
 class Source(NamedTuple):
@@ -138,7 +138,10 @@ class Source(NamedTuple):
         m = variants.emitted
         got = evaluate(workspace, x, m)
         try:
-            wanted = variants.call(x, self.leaves)
+            result = variants.call(x, self.leaves)
+            if are_close(got, result, TOLERANCE):
+                return
+            wanted = np.array(result, np.float64).ravel()
         except Exception as error:
             if not np.isfinite(got).all():
                 return

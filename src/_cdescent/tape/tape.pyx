@@ -465,14 +465,20 @@ def read_input(Workspace space not None, Py_ssize_t slot):
     return copy_to_array(size, space.memory + space.tape.slots[slot, 0])[:size]
 
 
-def are_close(const double[::1] got not None, const double[::1] wanted not None, double tolerance):
-    """Whether all are finite, and differ by at most `tolerance` of the largest that is wanted."""
+def are_close(cnp.ndarray got not None, wanted, double tolerance):
+    """Whether all are finite, and differ by at most `tolerance` of the largest that is wanted.
+
+    `got` is from `evaluate`. `wanted` may be anything that converts to as many numbers.
+    """
+    cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(wanted, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef const double* a = <const double*>cnp.PyArray_DATA(got)
+    cdef const double* b = <const double*>cnp.PyArray_DATA(array)
     cdef Py_ssize_t i
     cdef double gap = 0, size = 0
-    if got.shape[0] != wanted.shape[0]:
+    if cnp.PyArray_SIZE(got) != cnp.PyArray_SIZE(array):
         return False
-    for i in range(got.shape[0]):
-        if not isfinite(got[i] - wanted[i]):
+    for i in range(cnp.PyArray_SIZE(got)):
+        if not isfinite(a[i] - b[i]):
             return False
-        gap, size = max(gap, fabs(got[i] - wanted[i])), max(size, fabs(wanted[i]))
+        gap, size = max(gap, fabs(a[i] - b[i])), max(size, fabs(b[i]))
     return gap <= tolerance * size
