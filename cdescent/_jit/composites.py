@@ -195,14 +195,18 @@ def putmask(graph: Graph, a: Any, mask: Any, values: Any) -> Any:
 HANDLERS[np.putmask] = putmask
 
 
-def together(function: Any, graph: Graph, *arrays: Any, **options: Any) -> Any:
-    """For a function that repeats the elements of each array, so that all have one shape."""
-    traced = [lift(graph, a) if find_traced(a) is not None else None for a in arrays]
-    given = [a if t is None else t.elements for a, t in zip(arrays, traced, strict=True)]
-    results = function(*given, **options)
-    pairs = zip(results, traced, strict=True)
-    return tuple(a if t is None else Traced.of(graph, a, t.dtype) for a, t in pairs)
+@handles(np.broadcast_arrays, arrays=0)
+def broadcast_arrays(*arrays: Any) -> tuple[Any, ...]:
+    found = [(a, find_traced(a)) for a in arrays]
+    given = [np.asarray(a) if traced is None else lift(traced.graph, a) for a, traced in found]
+    shape = np.broadcast_shapes(*[a.shape for a in given])
+    return tuple(a if a.shape == shape else np.broadcast_to(a, shape) for a in given)
 
 
-for _function in np.broadcast_arrays, np.meshgrid:
-    HANDLERS[_function] = functools.partial(together, _function)
+def meshgrid(graph: Graph, *arrays: Any, **options: Any) -> Any:
+    given = [lift(graph, a) for a in arrays]
+    grids = np.meshgrid(*[a.elements for a in given], **options)
+    return tuple(Traced.of(graph, grid, a.dtype) for grid, a in zip(grids, given, strict=True))
+
+
+HANDLERS[np.meshgrid] = meshgrid

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cdescent._jit.composites import broadcast_arrays
 from cdescent._jit.functions import handles
 from cdescent._jit.graph import Graph
 from cdescent._jit.interception import intercepted
@@ -63,8 +64,9 @@ def evaluate(method: str, graph: Graph, distribution: Any, *arguments: Any, **op
         inside, value = (z > 0) & (z < 1), value * scale + loc
         outside = np.where(z == 0, first, np.where(z == 1, last, math.nan)) * scale + loc
     elif method in TAILS:
-        inside = (z >= low) & (z < high) & np.isfinite(z) if is_discrete else None
-        if inside is None:
+        if is_discrete:
+            inside = (z >= low) & (z < high) & np.isfinite(z)
+        else:
             inside = formula(distribution, "_open_support_mask", z, *shapes)
         outside = np.where(z >= high, TAILS[method][1], TAILS[method][0])
     elif is_discrete:
@@ -74,6 +76,8 @@ def evaluate(method: str, graph: Graph, distribution: Any, *arguments: Any, **op
         inside = formula(distribution, "_support_mask", z, *shapes)
         value = value / scale if method == "pdf" else value - np.log(scale)
         outside = np.array(DENSITIES[method])
+    if is_discrete and method == "logcdf":
+        valid = valid | (z >= high)  # SciPy gives 0 there, whatever the parameters
     result = np.where(inside, value, outside)
     result = lift(graph, np.where(valid & (z == z), result, distribution.badvalue))
     return result.reshape(shape)[()]
@@ -107,7 +111,7 @@ HANDLERS[f"{BASES}.rv_generic.freeze"] = Frozen
 @handles("scipy._lib.array_api_extra._lib._funcs.apply_where", arrays=0)
 def apply_where(cond: Any, args: Any, f1: Any, f2: Any = None, *, fill_value: Any = None) -> Any:
     """How the formulas choose between two expressions, from SciPy 1.16 on."""
-    cond, *args = np.broadcast_arrays(cond, *args if isinstance(args, tuple) else (args,))
+    cond, *args = broadcast_arrays(cond, *args if isinstance(args, tuple) else (args,))
     other = fill_value if f2 is None else intercepted(f2)(*args)
     return np.where(cond, intercepted(f1)(*args), other)
 
@@ -121,7 +125,7 @@ def lazywhere(cond: Any, arrays: Any, f: Any, fillvalue: Any = None, f2: Any = N
 @handles("scipy._lib._util._lazyselect", "scipy.stats._continuous_distns._lazyselect", arrays=0)
 def lazyselect(condlist: Any, choicelist: Any, arrays: Any, default: Any = 0) -> Any:
     """Among several expressions, of which the last whose condition holds counts."""
-    arrays = np.broadcast_arrays(*arrays)
+    arrays = broadcast_arrays(*arrays)
     choices = [intercepted(choice)(*arrays) for choice in choicelist]
     return np.select(condlist[::-1], choices[::-1], default)
 

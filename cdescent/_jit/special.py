@@ -51,7 +51,7 @@ def call(name: str, *operands: Any) -> Any:
     return RULES[name](*map(graph.node, operands))
 
 
-choose, psi, gammaln = (functools.partial(call, name) for name in ("where", "psi", "gammaln"))
+psi, gammaln = functools.partial(call, "psi"), functools.partial(call, "gammaln")
 
 
 def series(coefficients: Sequence[float], a: Any) -> Any:
@@ -197,6 +197,10 @@ def beta_density(y: Any, a: Any, b: Any, x: Any) -> Any:
     return np.exp(call("xlogy", a - 1, x) + call("xlog1py", b - 1, -x) - call("betaln", a, b))
 
 
+def fisher_density(y: Any, m: Any, n: Any, x: Any) -> Any:
+    return beta_density(y, m / 2, n / 2, m * x / (m * x + n)) * m * n / (m * x + n) ** 2
+
+
 def student_density(y: Any, df: Any, t: Any) -> Any:
     logarithm = -(df + 1) / 2 * np.log1p(t * t / df) - call("betaln", df / 2, 0.5)
     return where(np.isinf(df), normal_density(y, t), np.exp(logarithm) / np.sqrt(df))
@@ -251,6 +255,13 @@ Elementwise(
     lambda *values: -beta_density(*values),
 )
 Elementwise("stdtr", by_shape("stdtr", 0), student_density)
+Elementwise("chdtr", by_shape("chdtr", 0), lambda y, df, a: gamma_density(y, df / 2, a / 2) / 2)
+Elementwise("chdtrc", by_shape("chdtrc", 0), lambda y, df, a: gamma_density(y, df / 2, a / 2) / -2)
+Elementwise("fdtr", by_shape("fdtr", 0), by_shape("fdtr", 1), fisher_density)
+Elementwise("fdtrc", by_shape("fdtrc", 0), by_shape("fdtrc", 1), lambda *a: -fisher_density(*a))
+Elementwise("pdtr", None, lambda y, k, a: -gamma_density(y, np.floor(k) + 1, a))
+Elementwise("pdtrc", None, lambda y, k, a: gamma_density(y, np.floor(k) + 1, a))
+quantile("fdtri", "fdtr")
 quantile("gammaincinv", "gammainc")
 quantile("gammainccinv", "gammaincc")
 quantile("betaincinv", "betainc")
@@ -315,14 +326,6 @@ Elementwise(
 RULES.update(
     yn=lambda n, a: call("yv", np.trunc(n), a),
     kn=lambda n, a: call("kv", np.trunc(n), a),
-    fdtr=lambda m, n, a: choose(
-        a < 0, math.nan, call("betainc", m / 2, n / 2, 1 / (1 + n / (m * a)))
-    ),
-    fdtrc=lambda m, n, a: choose(a < 0, math.nan, call("betainc", n / 2, m / 2, n / (n + m * a))),
-    chdtr=lambda df, a: call("gammainc", df / 2, a / 2),
-    chdtrc=lambda df, a: call("gammaincc", df / 2, a / 2),
-    pdtr=lambda k, a: choose(k < 0, math.nan, call("gammaincc", np.floor(k) + 1, a)),
-    pdtrc=lambda k, a: choose(k < 0, math.nan, call("gammainc", np.floor(k) + 1, a)),
 )
 
 # The ufuncs that only the formulas of scipy.stats call, with counts that are whole numbers.

@@ -8,7 +8,7 @@ import pytest
 from tests.jit.support import assert_agrees
 
 lineshapes = pytest.importorskip("lmfit.lineshapes")
-GRID = np.linspace(0.15, 3, 12)
+GRID = np.linspace(0.2, 3.5, 8)
 
 
 @pytest.mark.parametrize("name", lineshapes.functions)

@@ -15,7 +15,7 @@ WITH_ORDERS |= dict.fromkeys(["gammainc", "gammaincc", "chdtr", "chdtrc"], [(0.4
 WITH_ORDERS |= dict.fromkeys(["betainc", "betaincc", "fdtr", "fdtrc"], [(0.5, 2), (1, 1), (4, 3)])
 WITH_ORDERS |= {"stdtr": [(1,), (4.5,), (np.inf,)]}
 WITH_ORDERS |= dict.fromkeys(["gammaincinv", "gammainccinv", "stdtrit"], [(3,)])
-WITH_ORDERS |= {"betaincinv": [(2, 3)]}
+WITH_ORDERS |= dict.fromkeys(["betaincinv", "fdtri"], [(9, 12)])
 EDGES = np.array([0, 1e-200, 0.5, 1, -1, -2.5, 710, np.inf, -np.inf, np.nan])
 
 
@@ -57,7 +57,7 @@ SLOPES = [
     (lambda a: special.boxcox(3, a), lambda a: mp.log(3) * mp.hyp1f1(1, 2, a * mp.log(3)), WIDE),
     (
         lambda a: special.inv_boxcox(0.5, a),
-        lambda a: mp.exp(mp.hyp2f1(1, 1, 2, -a / 2) / 2),
+        lambda a: mp.exp(mp.log1p(a / 2) / a if a else 0.5),
         WIDE[2:],
     ),
     (np.sinc, mp.sincpi, [0.0, 1e-9, 0.003, 0.0032, 0.5, -7.3]),
