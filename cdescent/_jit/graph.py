@@ -117,6 +117,8 @@ class Graph:
         self.birthplaces: dict[int, tuple[Any, Any]] = {}
         self.promoted = set() if promoted is None else promoted
         self.met_pandas = False
+        # By the identity of each dict that the function subscripts: the keys.
+        self.keys_read: dict[int, set[Any]] = {}
         # Node 0, so that the zeros which NumPy pads an array of element numbers with mean zero.
         self.zero = self.node(0.0)
 

@@ -163,10 +163,26 @@ class Joined:
         return np.concatenate(parts) if self.joiner is np.r_ else np.column_stack(parts)
 
 
+class Keyed:
+    """A dict, for one subscript, whose key is noted for the snapshot."""
+
+    def __init__(self, items: dict[Any, Any], graph: Graph) -> None:
+        self.items, self.keys_read = items, graph.keys_read
+
+    def __getitem__(self, key: Any) -> Any:
+        self.keys_read.setdefault(id(self.items), set()).add(key)
+        return self.items[key]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.items[key] = value
+
+
 def indexed(container: Any) -> Any:
     is_plain = type(container) is np.ndarray and not container.dtype.hasobject
     if RECORDING.graph is None:
         return container
+    if type(container) is dict:
+        return Keyed(container, RECORDING.graph)
     if container is np.r_ or container is np.c_:
         return Joined(container)
     return Indexed(container) if is_plain else container

@@ -3,8 +3,8 @@
 The search follows globals, closures, defaults, containers and the attributes that the code
 names, through every Python function that it meets. It errs on one side only: on meeting
 anything whose state it cannot see (a file, a generator, an extension type) it gives up, and the
-snapshot never counts as current. Only of an array that is far too large to be in the tape does it
-keep just a sample, and then it says so.
+snapshot never counts as current. The exception is bulk that the tape cannot hold: of a very large
+array, or of large items of a dict that were not looked up, it keeps just a sample, and says so.
 """
 
 import abc
@@ -27,6 +27,8 @@ MISSING = object()
 SEARCH_LIMIT = 5000
 # The elements that are watched in a large array: about as many cache misses as a small solve takes.
 SAMPLE_SIZE = 64
+# As many numbers are compared in some ten microseconds, and an object takes as long as OBJECT_COST.
+ALWAYS_WATCHED, OBJECT_COST = 2**15, 64
 # The flag of a class that was made at run time, as by a class statement.
 HEAP_TYPE = 1 << 9
 
@@ -106,9 +108,9 @@ def fingerprint(array: np.ndarray, largest: float = math.inf) -> tuple[Any, ...]
 
 
 class Snapshot:
-    def __init__(self, roots: Iterable[Any], largest: int) -> None:
+    def __init__(self, roots: Iterable[Any], largest: int, keys_read: dict[int, set[Any]]) -> None:
         # The size beyond which an array is only sampled, and whether one is.
-        self.largest, self.is_sampled = largest, False
+        self.largest, self.is_sampled = max(largest, ALWAYS_WATCHED), False
         self.entries: list[tuple[Any, str, Any]] = []
         self.attributes: list[tuple[Any, str, Any]] = []
         self.containers: list[tuple[Any, tuple[Any, ...]]] = []
@@ -117,7 +119,9 @@ class Snapshot:
         self.roots = list(roots)
         self.seen: dict[int, Any] = {}
         try:
-            Search(self).run(self.roots)
+            search = Search(self, keys_read)
+            search.run(self.roots)
+            self.is_sampled |= not search.covers_unread()
             self.complete = True
         except Hidden:
             self.complete = False
@@ -145,8 +149,11 @@ class Snapshot:
 
 
 class Search:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
+    def __init__(self, snapshot: Snapshot, keys_read: dict[int, set[Any]]) -> None:
+        self.snapshot, self.keys_read = snapshot, keys_read
+        # The items of dicts that were not looked up come last, and only within a budget.
+        self.unread: list[Any] = []
+        self.budget = math.inf
         self.pending: list[Any] = []
         # Any object may reach any of the code, so each name is looked up in every namespace.
         self.names: set[str] = set()
@@ -162,11 +169,25 @@ class Search:
                     seen[id(value)] = value
                     if len(seen) > SEARCH_LIMIT:
                         raise Hidden
+                    self.spend(value.size if type(value) is np.ndarray else OBJECT_COST)
                     self.visit(value)
             for namespace, done in self.namespaces:
                 for name in self.names - done:
                     self.watch_entry(namespace, name)
                 done |= self.names
+
+    def covers_unread(self) -> bool:
+        self.budget, self.keys_read = ALWAYS_WATCHED, {}
+        try:
+            self.run(self.unread)
+        except Hidden:
+            return False
+        return True
+
+    def spend(self, numbers: int) -> None:
+        self.budget -= numbers
+        if self.budget < 0:
+            raise Hidden
 
     def watch_entry(self, namespace: Any, name: str) -> Any:
         value = namespace.get(name, MISSING)
@@ -253,13 +274,23 @@ class Search:
         if type(kind) not in (type, abc.ABCMeta):
             self.visit_class(type(kind))
 
+    def visit_items(self, container: Any) -> None:
+        keys = self.keys_read.get(id(container))
+        if keys is None or type(container) is not dict:
+            self.pending += contents(container)
+            return
+        self.pending += container
+        for key, item in container.items():
+            (self.pending if key in keys else self.unread).append(item)
+
     def visit_instance(self, value: Any) -> None:
         kind = type(value)
         if isinstance(value, tuple | frozenset):
             self.pending += value
         elif isinstance(value, list | dict | set):
+            self.spend(OBJECT_COST * len(value))
             self.snapshot.containers.append((value, contents(value)))
-            self.pending += contents(value)
+            self.visit_items(value)
         elif isinstance(value, functools.partial):
             self.pending += [value.func, value.args, value.keywords]
         elif kind not in TRANSPARENT and not kind.__flags__ & HEAP_TYPE:

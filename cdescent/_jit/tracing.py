@@ -82,6 +82,7 @@ class Trace:
         self.pinned = numbers - self.inputs
         graph = self._graph
         self.guard_count, self.constant_size = len(graph.guards), graph.constant_size()
+        self.keys_read = graph.keys_read
         if not self.scalar:
             graph.clear()
 

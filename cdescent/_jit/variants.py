@@ -16,10 +16,9 @@ from cdescent._jit.tracing import PAIRED, Signature, Trace
 
 # A branch costs some milliseconds to trace, and a guard about a tenth of one. Many guards mean a
 # test of each sample, whose outcomes never stop changing, so such a function gets few branches.
-MOST_VARIANTS, FEWEST_VARIANTS, MOST_GUARDS = 32, 4, 256
-# An array outside the arguments is compared in full before each solve, unless it has this many
-# times the numbers that the tapes hold, and more than can be compared in some ten microseconds.
-UNREAD_RATIO, ALWAYS_WATCHED = 8, 2**15
+MOST_VARIANTS, FEWEST_VARIANTS, MOST_GUARDS = 32, 2, 256
+# An array with this many times the numbers that the tapes hold was not copied into them.
+UNREAD_RATIO = 8
 
 
 class Variants:
@@ -36,20 +35,23 @@ class Variants:
         kinds = (description[0] for description in signature.descriptions)
         others = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind == OTHER]
         self._roots = [function, *others]
-        before = Snapshot(self._roots, ALWAYS_WATCHED)
+        self._keys_read: dict[int, set[Any]] = {}
         self._add(Trace(function, signature, x0, leaves), leaves)
         self.emitted = 0 if self.traces[0].scalar else self.traces[0].m
-        # Such as a count of its calls. Tracing has shown that they do not change its values.
-        self._keeps_records = before.complete and not before.is_current()
+        # Such as a count of its calls, which tracing has shown not to change its values. It is
+        # assumed until a call shows otherwise.
+        self._keeps_records = True
         self._watch()
 
     def _add(self, trace: Trace, leaves: list[Any]) -> None:
         self._pinned = {k: fingerprint(np.asarray(leaves[k])) for k in trace.pinned} | self._pinned
+        for owner, keys in trace.keys_read.items():
+            self._keys_read[owner] = self._keys_read.get(owner, set()) | keys
         self.traces.append(trace)
 
     def _watch(self) -> None:
         held = max(trace.constant_size for trace in self.traces)
-        self.snapshot = Snapshot(self._roots, max(ALWAYS_WATCHED, UNREAD_RATIO * held))
+        self.snapshot = Snapshot(self._roots, UNREAD_RATIO * held, self._keys_read)
 
     def holds_for(self, leaves: list[Any]) -> bool:
         for k, then in self._pinned.items():
@@ -90,7 +92,8 @@ class Variants:
         """What the plain function returns, without a gradient."""
         only_records = self._keeps_records and self.snapshot.is_current()
         result = self.signature.call(self.function, x.copy(), leaves)
-        if only_records:
+        self._keeps_records = only_records and not self.snapshot.is_current()
+        if self._keeps_records:
             self._watch()
         return result[0] if self.signature.role == PAIRED else result
 

@@ -133,6 +133,15 @@ def test_large_data_is_sampled_but_a_change_that_matters_is_seen():
     assert objective(function, [0]).value_at(np.ones(1)) == 5
 
 
+def test_unread_items_of_a_dict_do_not_end_reuse():
+    data = {"y": np.ones(1), "frame": pd.DataFrame({"t": T}), "rows": [[k] for k in range(9000)]}
+    function = cd.jit(lambda x: x @ data["y"] + len(data.get("rows")))
+    tape = objective(function, [0]).workspace.tape
+    assert objective(function, [0]).workspace.tape is tape
+    data["rows"].pop()
+    assert value(function, [0]) == 8999
+
+
 def test_an_unread_argument_takes_no_room():
     core = objective(lambda x, data: x @ data["y"], [1], {"y": np.ones(1), "raw": np.ones(10**6)})
     assert core.workspace.tape.memory_size < 1000
