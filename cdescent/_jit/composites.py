@@ -179,20 +179,20 @@ for _name in "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh",
     stands_in(getattr(cmath, _name))(functools.partial(call_cmath, getattr(np, _name)))
 
 
-def putmask(graph: Graph, a: Any, mask: Any, values: Any) -> Any:
-    if not isinstance(a, Traced):
-        graph.promote(a)
-    if (
-        not isinstance(a, Traced)
-        or np.shape(mask) != a.shape
-        or np.shape(values) not in ((), a.shape)
-    ):
-        return NotImplemented
-    a[...] = np.where(mask, values, a)
-    return None
+def block(graph: Graph, arrays: Any) -> Any:
+    dtypes = set()
+
+    def elements(item: Any) -> Any:
+        if isinstance(item, list):
+            return [elements(inner) for inner in item]
+        array = lift(graph, item)
+        dtypes.add(array.dtype)
+        return array.elements
+
+    return Traced.of(graph, np.block(elements(arrays)), np.result_type(*dtypes))
 
 
-HANDLERS[np.putmask] = putmask
+HANDLERS[np.block] = block
 
 
 @handles(np.broadcast_arrays, arrays=0)

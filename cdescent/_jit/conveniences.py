@@ -6,21 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cdescent._jit.functions import accumulator, handles
+from cdescent._jit.functions import handles
 from cdescent._jit.selection import Indexed
 from cdescent._jit.traced import HANDLERS, Traced, lift
-
-
-@handles(np.cumprod)
-def cumprod(a: Any, axis: Any = None) -> Any:
-    """By doubling, as cumsum."""
-    products = a.astype(accumulator(a))
-    products, axis = (products.ravel(), 0) if axis is None else (products, axis)
-    rows, reach = np.moveaxis(products, axis, 0), 1
-    while reach < len(rows):
-        rows[reach:] = rows[reach:] * rows[:-reach]
-        reach *= 2
-    return products
 
 
 handles(np.ptp)(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))

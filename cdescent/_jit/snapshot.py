@@ -50,6 +50,8 @@ PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.")
 IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
 IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
 IMPURE |= {"attrgetter", "methodcaller", "open", "input", "fromfile", "memmap"}
+# Distributions and sparse matrices, whose results depend on the values of their attributes alone.
+PLAIN_DATA_PACKAGES = ("scipy.stats.", "scipy.sparse.")
 # Attributes that lead to state which the code does not name.
 INDIRECT = {"__dict__", "__globals__", "__getattribute__", "__closure__"}
 # Special methods that take no part in computing a value.
@@ -215,6 +217,8 @@ class Search:
             made = value.__module__ == "builtins" and value.__flags__ & HEAP_TYPE
             if made or not is_pure(value.__module__, value.__name__):
                 self.visit_class(value)
+        elif f"{kind.__module__}.".startswith(PLAIN_DATA_PACKAGES) and kind.__dictoffset__:
+            self.visit_plain_data(value)
         elif not isinstance(value, np.dtype):
             self.visit_instance(value)
 
@@ -252,6 +256,14 @@ class Search:
                         self.watch_entry(namespace, name)
         if type(kind) not in (type, abc.ABCMeta):
             self.visit_class(type(kind))
+
+    def visit_plain_data(self, value: Any) -> None:
+        """A distribution makes methods for itself. A function that draws from it is refused."""
+        namespace = self.watch_attribute(value, "__dict__")
+        for name, item in namespace.items():
+            is_method = isinstance(item, types.MethodType | np.vectorize)
+            if name != "_random_state" and not (is_method and hasattr(value, "badvalue")):
+                self.watch_entry(namespace, name)
 
     def visit_instance(self, value: Any) -> None:
         kind = type(value)

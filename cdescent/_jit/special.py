@@ -33,7 +33,7 @@ SMALLEST_PROBABILITY = 1e-290
 
 
 class Ordered(Elementwise):
-    """A Bessel function. It has no derivative by its order in closed form."""
+    """Its first operand is an order, by which it has no derivative in closed form."""
 
     def __call__(self, *operands: Node) -> Node:
         if operands[0].sources & VARIABLE:
@@ -243,6 +243,12 @@ Elementwise("betaln", lambda y, a, b: psi(a) - psi(a + b), lambda y, a, b: psi(b
 Elementwise(
     "beta", lambda y, a, b: y * (psi(a) - psi(a + b)), lambda y, a, b: y * (psi(b) - psi(a + b))
 )
+Elementwise(
+    "binom",
+    lambda y, n, k: y * (psi(n + 1) - psi(n - k + 1)),
+    lambda y, n, k: y * (psi(n - k + 1) - psi(k + 1)),
+)
+Ordered("_zeta", None, lambda y, s, a: -s * call("_zeta", s + 1, a))
 Elementwise("poch", lambda y, a, b: y * (psi(a + b) - psi(a)), lambda y, a, b: y * psi(a + b))
 # Probabilities.
 Elementwise("gammainc", by_shape("gammainc", 0), gamma_density)

@@ -359,7 +359,8 @@ class Traced:
 
     def __index__(self) -> int:
         if self.ndim or self.dtype.kind not in "iub":
-            self.__hash__()
+            # No refusal: NumPy 2.0 tries this on every exponent, and goes on after the error.
+            raise TypeError("only an integer can be used as an index")
         return int(self.settle())
 
     __float__ = __complex__ = __int__ = _refusal(

@@ -73,6 +73,8 @@ EXPRESSIONS = [
     ),
     lambda x: sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(6, 6)) @ x**2,
     accumulate,
+    lambda x: np.block([[np.diag(x[:2]), np.ones((2, 1))], [x[3:5], 2]]),
+    lambda x: special.polygamma(1, x + 2) + special.zeta(3, x + 2) + special.comb(x + 4, 2),
     lambda x: flat(
         np.cumprod(x), (A * x).cumprod(0), *np.meshgrid(x[:2], A[0]), *np.broadcast_arrays(x, A)
     ),

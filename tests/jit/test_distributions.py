@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, sparse, stats
 
 import cdescent as cd
 from tests.jit.support import assert_agrees, residuals, value, values_at
@@ -122,3 +122,17 @@ def test_tracing_does_not_import_scipy_stats():
     code = "import sys, cdescent as cd; cd.minimize(cd.jit(lambda x: x @ x), [1.0]);"
     code += "assert not {'scipy.stats', 'scipy.signal'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_tape_is_reused_until_a_distribution_or_a_sparse_matrix_changes():
+    prior, matrix = stats.norm(loc=1.0), sparse.csr_array([[1.0]])
+    jitted = cd.jit(lambda p: -np.sum(prior.logpdf(matrix @ p)) + stats.t.logpdf(1, 3))
+
+    def tape():
+        return jitted._objective(np.zeros(1), ()).workspace.tape
+
+    assert tape() is tape()
+    prior.kwds["loc"] = 3.0
+    assert_allclose(cd.minimize(jitted, [0.0]).x, 3)
+    matrix.data *= 2
+    assert_allclose(cd.minimize(jitted, [0.0]).x, 1.5)
