@@ -112,8 +112,8 @@ class Graph:
         # A node's values at the point of tracing, and the nodes whose values steered the function.
         self.values: Callable[[Node], np.ndarray]
         self.guards: dict[Node, np.ndarray] = {}
-        # By the identity of an ordinary array: a weak reference, and the instruction that named
-        # it. The arrays that the promoted instructions name are traced from the start.
+        # By the identity of an ordinary array: a weak reference, and the instruction that made
+        # it. The arrays that the promoted instructions make are traced from the start.
         self.birthplaces: dict[int, tuple[Any, Any]] = {}
         self.promoted = set() if promoted is None else promoted
         self.met_pandas = False

@@ -1,4 +1,4 @@
-"""What a traced function calls, subscripts and stores, seen on the way.
+"""What a traced function calls, subscripts and makes, seen on the way.
 
 NumPy hands most operations to the traced arrays themselves. It cannot hand over `math.exp`,
 `np.array` or an assignment into an ordinary array, so the function runs as a copy of its code
@@ -64,7 +64,7 @@ def intercepted(function: Any) -> Any:
         return functools.partial(call_vectorized, function)
     if issubclass(kind, Transparent):
         return intercepted(function.__wrapped__)
-    call = next((vars(base)["__call__"] for base in kind.__mro__ if "__call__" in vars(base)), None)
+    call = class_attribute(kind, "__call__")
     if type(call) is types.FunctionType and not issubclass(kind, type):
         return types.MethodType(intercepted(call), function)
     return function
@@ -208,8 +208,42 @@ def multiplied(operand: Any) -> Any:
     return Factor(operand) if is_sparse and RECORDING.graph is not None else operand
 
 
-def stored(value: Any) -> Any:
-    """Notes where each new array gets its name, and makes it traced if it is to take such values.
+class Properties:
+    """An object with properties, for the reading of one attribute."""
+
+    def __init__(self, owner: Any) -> None:
+        self.owner = owner
+
+    def __getattribute__(self, name: str) -> Any:
+        owner = object.__getattribute__(self, "owner")
+        found = class_attribute(type(owner), name)
+        return intercepted(found.fget)(owner) if type(found) is property else getattr(owner, name)
+
+
+def inspected(owner: Any) -> Any:
+    kind = type(owner)
+    reads_as_usual = kind.__getattribute__ is object.__getattribute__
+    if reads_as_usual and RECORDING.graph is not None and has_own_properties(kind):
+        return Properties(owner)
+    return owner
+
+
+@functools.lru_cache(maxsize=256)
+def has_own_properties(kind: Any) -> bool:
+    return any(
+        type(value) is property
+        for base in kind.__mro__
+        if str(base.__module__).partition(".")[0] not in UNTOUCHED | NUMERICAL
+        for value in vars(base).values()
+    )
+
+
+def class_attribute(kind: type, name: str) -> Any:
+    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
+
+
+def made(value: Any) -> Any:
+    """Notes where each new array comes from, and makes it traced if it is to take such values.
 
     Nothing else refers to a new array, so nothing can tell that it was replaced.
     """
@@ -232,18 +266,17 @@ def stored(value: Any) -> Any:
 
 
 def count_sole_reference() -> int:
-    """What `stored` sees as the count of references to a new object."""
+    """What `made` sees as the count of references to a new object."""
 
     def sample() -> Any:
-        count = np.empty(1)
-        return count
+        return np.empty(1)
 
     counter = as_filter(lambda value: sys.getrefcount(value))
     idle = as_filter(lambda value: value)
-    sample.__code__ = instrument(sample.__code__, Filters(idle, idle, idle, counter))
+    sample.__code__ = instrument(sample.__code__, Filters(idle, idle, idle, idle, counter))
     return int(sample()) if IS_SUPPORTED else 0
 
 
-FILTERS = Filters(*map(as_filter, (intercepted, indexed, multiplied, stored)))
+FILTERS = Filters(*map(as_filter, (intercepted, indexed, multiplied, inspected, made)))
 SOLE_REFERENCE = count_sole_reference()
 HANDLERS[operator.call] = intercepted

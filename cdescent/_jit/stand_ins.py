@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cdescent._jit.elementwise import find_ufunc, is_supported
+from cdescent._jit.graph import VARIABLE
 from cdescent._jit.selection import Selection, piecewise
 from cdescent._jit.traced import (
     FLOAT,
@@ -32,6 +33,11 @@ UFUNCS |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "c
 UFUNCS["atan2"] = "arctan2"
 # These use up an iterator, whose items may be traced.
 ITERATING = (max, min, math.fsum)
+# These do not look into a list.
+SHALLOW = (len, sum, type, isinstance, hasattr, getattr)
+# Beyond this many nodes, a Python loop over an argument costs more to trace (10 ms) than a new
+# trace with the argument pinned.
+LONG_LOOP = 2000
 
 
 def stands_in(*originals: Any) -> Callable[[Function], Function]:
@@ -51,6 +57,8 @@ def stands_in(*originals: Any) -> Callable[[Function], Function]:
 def dispatch(original: Function, handler: Function, /, *arguments: Any, **options: Any) -> Any:
     if original in ITERATING and arguments and hasattr(type(arguments[0]), "__next__"):
         arguments = (list(arguments[0]), *arguments[1:])
+    if original in SHALLOW and not (arguments and isinstance(arguments[0], Traced)):
+        return original(*arguments, **options)
     traced = find_traced((arguments, *options.values()))
     result = NotImplemented if traced is None else handler(traced.graph, *arguments, **options)
     return original(*arguments, **options) if result is NotImplemented else result
@@ -68,6 +76,9 @@ def as_float(graph: Any, value: Any) -> Traced:
     value = lift(graph, value)
     if value.size != 1:
         raise TypeError("only arrays of one element can be converted to Python scalars")
+    sources = value.node.sources
+    if sources and not sources & VARIABLE and len(graph.nodes) > LONG_LOOP:
+        raise refuse_call(graph, "a long loop over an argument", value)
     return typed(value.astype(FLOAT), float)
 
 
@@ -216,7 +227,7 @@ def length(graph: Any, value: Any) -> Any:
 @stands_in(sum)
 def total(graph: Any, values: Any, start: Any = 0) -> Any:
     """One operation, not one for each element."""
-    if Selection.is_open(values) or (isinstance(values, Traced) and values.ndim == 1):
+    if values.ndim == 1:
         return start + np.sum(values)
     return NotImplemented
 
@@ -227,21 +238,20 @@ def plain_type(value: Any) -> type:
 
 # Traced.__class__ answers the type tests of code that is not intercepted, but for these.
 @stands_in(type)
-def type_of(graph: Any, value: Any, *others: Any) -> Any:
-    return NotImplemented if others else plain_type(value)
+def type_of(graph: Any, value: Traced) -> Any:
+    return value.plain_type
 
 
 @stands_in(isinstance)
 def is_instance(graph: Any, value: Any, kinds: Any) -> Any:
-    return issubclass(value.plain_type, kinds) if isinstance(value, Traced) else NotImplemented
+    return issubclass(value.plain_type, kinds)
 
 
 @stands_in(hasattr)
 def has_attribute(graph: Any, value: Any, name: str) -> Any:
-    return hasattr(value.plain_type, name) if isinstance(value, Traced) else NotImplemented
+    return hasattr(value.plain_type, name)
 
 
 @stands_in(getattr)
 def get_attribute(graph: Any, value: Any, name: str, *default: Any) -> Any:
-    is_missing = isinstance(value, Traced) and not hasattr(value.plain_type, name)
-    return default[0] if default and is_missing else NotImplemented
+    return default[0] if default and not hasattr(value.plain_type, name) else NotImplemented

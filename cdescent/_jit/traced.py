@@ -359,11 +359,12 @@ class Traced:
 
     def __index__(self) -> int:
         if self.ndim or self.dtype.kind not in "iub":
-            self.__hash__()
+            # No refusal: NumPy 2.0 tries this on every exponent, and goes on after the error.
+            raise TypeError("only an integer can be used as an index")
         return int(self.settle())
 
     __float__ = __complex__ = __int__ = _refusal(
-        "a traced value is turned into a plain number, by compiled code, a property or an "
+        "a traced value is turned into a plain number, by compiled code or a class's own "
         "operator, or by storing it in an array of integers or one that outlives the call.",
         "Use NumPy's functions there, and make arrays to fill with np.zeros(n, like=x)",
     )

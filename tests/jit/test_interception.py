@@ -82,7 +82,12 @@ def imported_inside(x):
 
 class Base:
     def __init__(self, x):
-        self.rate = exp(x[0])
+        self.state = {"logs": np.zeros(1)}
+        self.state["logs"][0] = x[0]
+
+    @property
+    def rate(self):
+        return exp(self.state["logs"][0])
 
     def at(self, t):
         return math.sin(self.rate * t)
@@ -128,6 +133,15 @@ class Derived(Base):
 )
 def test_as_people_write_it(function):
     assert_agrees(function, X)
+
+
+def test_an_array_that_is_filled_from_an_argument_may_go_anywhere():
+    def function(x, t):
+        out = np.zeros(7)
+        out[:] = t
+        return x[0] * np.unique(out)
+
+    assert_agrees(function, X, T)
 
 
 def test_one_tape_serves_every_mask():
