@@ -248,7 +248,7 @@ def made(value: Any) -> Any:
     Nothing else refers to a new array, so nothing can tell that it was replaced.
     """
     graph: Graph | None = RECORDING.graph
-    if type(value) is not np.ndarray or graph is None or value.dtype.char not in "dD":
+    if type(value) is not np.ndarray or graph is None or value.dtype.char not in "dD?":
         return value
     is_new = sys.getrefcount(value) == SOLE_REFERENCE and value.flags.writeable
     if value.base is not None:
