@@ -13,7 +13,16 @@ from cdescent._jit.functions import fold, handles, reduction
 from cdescent._jit.graph import Graph
 from cdescent._jit.special import TAYLOR_BELOW, series
 from cdescent._jit.stand_ins import stands_in, typed
-from cdescent._jit.traced import COMPLEX, FLOAT, HANDLERS, Traced, find_traced, lift, settled
+from cdescent._jit.traced import (
+    COMPLEX,
+    FLOAT,
+    HANDLERS,
+    Traced,
+    collect,
+    find_traced,
+    lift,
+    settled,
+)
 from cdescent._jit.ufuncs import broadcast, require_exact
 
 
@@ -93,7 +102,7 @@ def add_at(graph: Graph, a: Any, indices: Any, b: Any) -> Any:
     require_exact(np.result_type(a.dtype, values.dtype), a, values)
     targets = np.asarray(np.arange(a.size).reshape(a.shape)[settled(indices)])
     if targets.size:
-        added = np.broadcast_to(values, targets.shape).node
+        added = collect(graph, np.broadcast_to(values.elements, targets.shape))
         parts = [(a.node, range(a.size)), (added, linear.as_index(targets.ravel()))]
         dtype = np.result_type(a.dtype, values.dtype)
         sums = Traced(linear.place(graph, a.size, parts), a.shape, dtype)

@@ -10,7 +10,6 @@ from cdescent._jit.functions import handles
 from cdescent._jit.selection import Indexed
 from cdescent._jit.traced import HANDLERS, Traced, lift
 
-
 handles(np.ptp)(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))
 handles(np.nanmean)(lambda a, axis=None: np.nansum(a, axis) / np.sum(~np.isnan(a), axis))
 

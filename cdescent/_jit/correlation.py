@@ -63,7 +63,7 @@ def cross_correlation(a: Any, v: Any, mode: str = "valid") -> Any:
     if a.ndim != 1 or v.ndim != 1:
         return NotImplemented
     if a.size < v.size:
-        return np.correlate(v, a, mode)[::-1].conj()
+        return cross_correlation(v, a, mode)[::-1].conj()
     return convolve(a, v[::-1].conj(), mode)
 
 

@@ -16,7 +16,7 @@ from cdescent._jit.composites import broadcast_arrays
 from cdescent._jit.functions import handles
 from cdescent._jit.graph import Graph
 from cdescent._jit.interception import intercepted
-from cdescent._jit.traced import FLOAT, HANDLERS, Traced, find_traced, lift, refuse_call
+from cdescent._jit.traced import FLOAT, HANDLERS, find_traced, lift, refuse_call
 
 BASES = "scipy.stats._distn_infrastructure"
 # The values below the support and above it.

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdescent._jit.elementwise import chain, where
 from cdescent._jit.functions import handles
-from cdescent._jit.graph import PAIR, Node, Share
+from cdescent._jit.graph import PAIR, RULES, Node, Share
 from cdescent._jit.linear import Whole, by_parts, spread, take
 from cdescent._jit.traced import COMPLEX, FLOAT, Traced, lift
 
@@ -61,7 +61,7 @@ def interp(x: Traced, xp: Any, fp: Traced, left: Any = None, right: Any = None) 
     slope, low = lookup((highs - lows) / (ends - starts), segment), lookup(lows, segment)
     result: Any = chain(slope, at - lookup(starts, segment)) + low
     # Beside an infinite value the slope is infinite too, and NumPy takes that value.
-    infinite = where(np.equal(lows, highs), lows, lows + highs)
+    infinite = where(RULES["equal"](lows, highs), lows, lows + highs)
     result = where(np.isnan(result), lookup(infinite, segment), result)
 
     first, last = fp[0].node, fp[-1].node

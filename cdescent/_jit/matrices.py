@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.linalg import LinAlgError, _umath_linalg  # type: ignore[attr-defined]
+from numpy.linalg import LinAlgError, _umath_linalg
 
 from cdescent._jit.elementwise import chain
 from cdescent._jit.functions import handles

@@ -64,7 +64,7 @@ def reshaped(x):
         (lambda x: ((x > 0) * np.float32(0.1)).sum(), "float32", "float32"),
         (lambda x: np.maximum(x[0] * 1j, 0).real, "1j", "maximum of complex values"),
         (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "np.ma", "MaskedArray"),
-        (lambda x: (sparse.eye_array(2).tocsr() @ x).sum(), "sparse", "without jit"),
+        (lambda x: (sparse.eye_array(2).tocsr() * x[0]).sum(), "sparse", "without jit"),
         (lambda x: x[5], "x[5]", "IndexError"),
     ],
 )

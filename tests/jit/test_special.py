@@ -128,7 +128,7 @@ def test_three_operands_serve_four_trial_steps_at_once():
         return (p[1] - 1) ** 2 + (p[2] - 2) ** 2 - special.voigt_profile(p[0] - 3, p[1], p[2])
 
     core, start = objective(loss, [1, 2, 3]), [1.0, 2, 3]
-    options = {"method": "gradient-descent", "options": {"maxiter": 5}}
+    options = {"method": "gradient", "options": {"maxiter": 5}}
     assert core.workspace.tape.has_lanes
     plain = cd.minimize(loss, start, jac=core.gradient_at, **options)
     assert_allclose(cd.minimize(cd.jit(loss), start, **options).x, plain.x, rtol=1e-12)
