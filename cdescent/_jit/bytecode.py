@@ -1,7 +1,7 @@
 """Copies of code objects in which chosen operands pass through filters before they are used.
 
 A filter is subscripted, `filter[value]`, and its result takes the value's place on the stack. The
-frame then makes its own call or assignment, so tracebacks, `super()` and closures work as before.
+frame then makes its own call or subscript, so tracebacks, `super()` and closures work as before.
 No source text is needed, and the original code, which other threads may be running, is untouched.
 """
 
@@ -9,7 +9,7 @@ import dis
 import itertools
 import opcode
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -27,15 +27,17 @@ LINE_ONLY, NO_LOCATION, LONGEST_ENTRY = 13, 15, 8
 
 class Filters(NamedTuple):
     """What is applied to the function of a call, the container of a subscript, the left operand
-    of a product, and a value on its way into a local variable."""
+    of a product, the owner of an attribute, and the result of a call, subscript or operator."""
 
     called: Any
     indexed: Any
     multiplied: Any
-    stored: Any
+    inspected: Any
+    made: Any
 
 
-CALLED, INDEXED, MULTIPLIED, STORED = range(4)
+CALLED, INDEXED, MULTIPLIED, INSPECTED, MADE = range(5)
+MAKERS = ("CALL", "CALL_KW", "CALL_FUNCTION_EX", "BINARY_OP", "BINARY_SUBSCR")
 
 
 class Step(NamedTuple):
@@ -48,20 +50,26 @@ class Step(NamedTuple):
 
 def instrument(code: CodeType, filters: Filters) -> CodeType:
     """The code, and all that is nested in it, with the filters in place."""
-    if not IS_SUPPORTED or code.co_consts and code.co_consts[-1] is filters.stored:
+    if not IS_SUPPORTED or code.co_consts and code.co_consts[-1] is filters.made:
         return code
     listed = list(dis.get_instructions(code))
-    # An inlined comprehension saves and restores these, and they may be unbound then.
-    saved = {at.argval for at in listed if at.opname == "LOAD_FAST_AND_CLEAR"}
+
+    def filtered(kind: int, depth: int) -> list[Step]:
+        swap = [Step("SWAP", depth)] if depth > 1 else []
+        load = Step("LOAD_CONST", len(code.co_consts) + kind)
+        return [*swap, load, Step("SWAP", 2), Step("BINARY_SUBSCR"), *swap]
+
     blocks: list[list[Step]] = []
-    for at, after in zip(listed, [*listed[1:], listed[-1]], strict=True):
-        steps = []
-        named = bool(blocks) and listed[len(blocks) - 1].opname == "KW_NAMES"
-        for kind, depth in () if named else operands(at, after, saved):
-            swap = [Step("SWAP", depth)] if depth > 1 else []
-            load = Step("LOAD_CONST", len(code.co_consts) + kind)
-            steps += [*swap, load, Step("SWAP", 2), Step("BINARY_SUBSCR"), *swap]
-        blocks.append(steps + rewritten(at))
+    has_names = False
+    for k, at in enumerate(listed):
+        # Nothing may come between KW_NAMES and its call, so the filter goes before both.
+        user = at
+        if at.opname == "KW_NAMES":
+            user = next(later for later in listed[k + 1 : k + 4] if later.opname != "EXTENDED_ARG")
+        place = None if has_names else operand(user)
+        has_names = at.opname == "KW_NAMES" or (has_names and at.opname == "EXTENDED_ARG")
+        after = filtered(MADE, 1) if at.opname in MAKERS else []
+        blocks.append([*(filtered(*place) if place else ()), *rewritten(at), *after])
     return assemble(code, listed, blocks).replace(
         co_consts=(
             *(instrument(c, filters) if type(c) is CodeType else c for c in code.co_consts),
@@ -71,32 +79,22 @@ def instrument(code: CodeType, filters: Filters) -> CodeType:
     )
 
 
-def operands(
-    at: dis.Instruction, after: dis.Instruction, saved: set[str]
-) -> Iterator[tuple[int, int]]:
-    """(filter, depth in the stack) for the operands of this instruction."""
-    # Nothing may come between KW_NAMES and its call, whose own prefix is short of 256 arguments.
-    call = after if at.opname == "KW_NAMES" else at
-    name, argument = call.opname, call.arg or 0
-    if name == "EXTENDED_ARG" and at.opname == "KW_NAMES":
-        raise ValueError("a call has more than 255 arguments, some of them named")
+def operand(at: dis.Instruction) -> tuple[int, int] | None:
+    """(filter, depth in the stack) for the operand of this instruction that has one."""
+    name, argument = at.opname, at.arg or 0
     if name == ("PRECALL" if VERSION == (3, 11) else "CALL"):
-        yield CALLED, argument + (1 if NULL_FIRST else 2)
-    elif name == "CALL_KW":
-        yield CALLED, argument + 3
-    elif name == "CALL_FUNCTION_EX":
-        yield CALLED, (argument & 1) + (2 if NULL_FIRST else 3)
-    elif name in ("BINARY_SUBSCR", "STORE_SUBSCR"):
-        yield INDEXED, 2
-    elif name in ("BINARY_SLICE", "STORE_SLICE"):
-        yield INDEXED, 3
-    elif name == "BINARY_OP" and argument in PRODUCTS:
-        yield MULTIPLIED, 2
-    elif name.startswith(("STORE_FAST", "STORE_DEREF")):
-        variables = at.argval if isinstance(at.argval, tuple) else (at.argval,)
-        for depth, variable in enumerate(variables[: name.count("STORE")], 1):
-            if variable not in saved:
-                yield STORED, depth
+        return CALLED, argument + (1 if NULL_FIRST else 2)
+    if name == "CALL_KW":
+        return CALLED, argument + 3
+    if name == "CALL_FUNCTION_EX":
+        return CALLED, (argument & 1) + (2 if NULL_FIRST else 3)
+    if name in ("BINARY_SUBSCR", "STORE_SUBSCR"):
+        return INDEXED, 2
+    if name in ("BINARY_SLICE", "STORE_SLICE"):
+        return INDEXED, 3
+    if name == "BINARY_OP" and argument in PRODUCTS:
+        return MULTIPLIED, 2
+    return (INSPECTED, 1) if name == "LOAD_ATTR" else None
 
 
 def rewritten(at: dis.Instruction) -> list[Step]:

@@ -112,11 +112,13 @@ class Graph:
         # A node's values at the point of tracing, and the nodes whose values steered the function.
         self.values: Callable[[Node], np.ndarray]
         self.guards: dict[Node, np.ndarray] = {}
-        # By the identity of an ordinary array: a weak reference, and the instruction that named
-        # it. The arrays that the promoted instructions name are traced from the start.
+        # By the identity of an ordinary array: a weak reference, and the instruction that made
+        # it. The arrays that the promoted instructions make are traced from the start.
         self.birthplaces: dict[int, tuple[Any, Any]] = {}
         self.promoted = set() if promoted is None else promoted
         self.met_pandas = False
+        # By the identity of each dict that the function subscripts: the keys.
+        self.keys_read: dict[int, set[Any]] = {}
         # Node 0, so that the zeros which NumPy pads an array of element numbers with mean zero.
         self.zero = self.node(0.0)
 

@@ -364,7 +364,7 @@ class Traced:
         return int(self.settle())
 
     __float__ = __complex__ = __int__ = _refusal(
-        "a traced value is turned into a plain number, by compiled code, a property or an "
+        "a traced value is turned into a plain number, by compiled code or a class's own "
         "operator, or by storing it in an array of integers or one that outlives the call.",
         "Use NumPy's functions there, and make arrays to fill with np.zeros(n, like=x)",
     )

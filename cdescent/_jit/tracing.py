@@ -82,6 +82,7 @@ class Trace:
         self.pinned = numbers - self.inputs
         graph = self._graph
         self.guard_count, self.constant_size = len(graph.guards), graph.constant_size()
+        self.keys_read = graph.keys_read
         if not self.scalar:
             graph.clear()
 
@@ -112,6 +113,7 @@ class Trace:
                         raise first_error from first_error.__cause__
                     blamed = {k for k in self.inputs if graph.blamed & FIRST_INPUT << k}
                     self.inputs -= blamed or self.inputs
+                    promoted.clear()
         finally:
             del first_error  # its traceback holds this frame, and so the tape
 

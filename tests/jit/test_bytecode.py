@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import fractions
+import sys
 import textwrap
 import traceback
 import types
@@ -22,7 +23,7 @@ class Log:
 
 
 def instrumented(function, filters=None):
-    code = instrument(function.__code__, filters or Filters(Log(), Log(), Log(), Log()))
+    code = instrument(function.__code__, filters or Filters(*(Log() for _ in Filters._fields)))
     copy = types.FunctionType(
         code, function.__globals__, argdefs=function.__defaults__, closure=function.__closure__
     )
@@ -93,11 +94,12 @@ def test_long_jumps_and_many_constants():
 def test_each_filter_sees_its_operand():
     def function(items):
         last = items[-1] * 2
-        return round(last, ndigits=1), items.count(3)
+        return round(last, ndigits=1), items.count(3), last.real
 
-    filters, items = Filters(Log(), Log(), Log(), Log()), [1, 3]
-    assert instrumented(function, filters)(items) == (6, 1)
-    assert [log.seen for log in filters] == [[round, items.count], [items], [3], [6]]
+    filters, items = Filters(*(Log() for _ in Filters._fields)), [1, 3]
+    assert instrumented(function, filters)(items) == (6, 1, 6)
+    seen_owners = [6] if sys.version_info < (3, 12) else [items, 6]  # methods are attributes now
+    assert [log.seen for log in filters] == [[round, items.count], [items], [3], seen_owners, [3, 6, 6, 1]]
 
 
 def test_tracebacks_keep_their_lines():
