@@ -9,6 +9,7 @@ nav:
   - fitting.md
   - median.md
   - jit.md
+  - operations.md
   - native.md
   - batch.md
   - performance.md

@@ -6,7 +6,7 @@ elementwise, linear). What NumPy cannot hand over to them is caught in a copy of
 guard (conditions). Derivatives are further nodes of the graph (derivatives), and assemble turns it
 into instructions. tracing drives these steps for one branch and checks the result, variants holds
 the branches, and jitted keeps them for as long as a snapshot shows that they are current. The
-solvers check their answers through fallback.
+solvers check their answers through fallback. operations gathers the modules of traced functions.
 """
 
 from cdescent._jit.errors import TraceError
