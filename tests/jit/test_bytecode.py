@@ -99,7 +99,13 @@ def test_each_filter_sees_its_operand():
     filters, items = Filters(*(Log() for _ in Filters._fields)), [1, 3]
     assert instrumented(function, filters)(items) == (6, 1, 6)
     seen_owners = [6] if sys.version_info < (3, 12) else [items, 6]  # methods are attributes now
-    assert [log.seen for log in filters] == [[round, items.count], [items], [3], seen_owners, [3, 6, 6, 1]]
+    assert [log.seen for log in filters] == [
+        [round, items.count],
+        [items],
+        [3],
+        seen_owners,
+        [3, 6, 6, 1],
+    ]
 
 
 def test_tracebacks_keep_their_lines():
