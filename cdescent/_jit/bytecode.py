@@ -98,17 +98,17 @@ def operand(at: dis.Instruction) -> tuple[int, int] | None:
 
 
 def rewritten(at: dis.Instruction) -> list[Step]:
-    """The instruction itself, but that a method is loaded bound where it would hide below self."""
+    """The instruction itself, but that a method is loaded bound, for the filter to see."""
     name, argument = at.opname, at.arg or 0
     if name == "EXTENDED_ARG":
         return []
     if at.opcode in dis.hasjrel:
         return [Step(name, target=at.argval)]
-    beneath = [Step("PUSH_NULL"), Step("SWAP", 2)]
+    null = [Step("PUSH_NULL"), Step("SWAP", 2)] if NULL_FIRST else [Step("PUSH_NULL")]
     if name == "LOAD_METHOD":
-        return [Step("LOAD_ATTR", argument), *beneath]
-    if VERSION == (3, 12) and name in ("LOAD_ATTR", "LOAD_SUPER_ATTR") and argument & 1:
-        return [Step(name, argument - 1), *beneath]
+        return [Step("LOAD_ATTR", argument), *null]
+    if VERSION >= (3, 12) and name in ("LOAD_ATTR", "LOAD_SUPER_ATTR") and argument & 1:
+        return [Step(name, argument - 1), *null]
     return [Step(name, argument)]
 
 

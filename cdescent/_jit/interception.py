@@ -221,7 +221,7 @@ class Properties:
 
 
 def inspected(owner: Any) -> Any:
-    kind = type(owner)
+    kind: Any = type(owner)
     reads_as_usual = kind.__getattribute__ is object.__getattribute__
     if reads_as_usual and RECORDING.graph is not None and has_own_properties(kind):
         return Properties(owner)

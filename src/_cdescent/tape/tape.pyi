@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.residuals import Residuals
+from _cdescent.tape.slopes import SlopeCheck
 
 BLOCK: int
 ELEMENTWISE: tuple[str, ...]
@@ -49,6 +50,9 @@ class Workspace:
     source: Any
     def __new__(cls, tape: Tape, inputs: Sequence[Any] = (), source: Any = None) -> Self: ...
     def input_size(self, slot: int) -> int: ...
+
+@final
+class TapeSlopeCheck(SlopeCheck): ...
 
 @final
 class TapeObjective(Objective):
