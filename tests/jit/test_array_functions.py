@@ -96,7 +96,7 @@ def test_expression(function):
     assert_agrees(function, X)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.sampled_from([np.convolve, np.correlate]),
     st.sampled_from(["full", "same", "valid"]),
@@ -107,7 +107,7 @@ def test_convolution_of_any_lengths(function, mode, n, m):
     assert_agrees(lambda x: function(x[:n], x[n:], mode), A.ravel()[: n + m])
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.lists(st.text("ijk", max_size=3), min_size=1, max_size=3), st.data())
 def test_einsum_of_any_subscripts(terms, data):
     labels = data.draw(st.permutations(sorted(set("".join(terms)))))

@@ -70,7 +70,7 @@ SLOPES = [
 @pytest.mark.parametrize(("function", "exact", "points"), SLOPES)
 def test_first_and_second_derivatives_across_the_domain(function, exact, points):
     x = np.array(points)
-    with mp.workdps(60):
+    with mp.workdps(40):
         first, second = ([float(mp.diff(exact, a, n)) for a in points] for n in (1, 2))
     core = objective(lambda x: np.sum(function(x)), np.full(x.size, 0.7))
     assert_allclose(core.gradient_at(x), first, rtol=1e-9, atol=1e-40)

@@ -81,10 +81,10 @@ cdef enum:
 
 cpdef int double_loop(cnp.ufunc ufunc) noexcept:
     """The number of the ufunc's inner loop on float64 alone, or -1."""
-    return find_loop(ufunc, cnp.NPY_DOUBLE)
+    return <int>find_loop(ufunc, cnp.NPY_DOUBLE)
 
 
-cdef int find_loop(cnp.ufunc ufunc, int dtype) noexcept:
+cdef Py_ssize_t find_loop(cnp.ufunc ufunc, int dtype) noexcept:
     cdef const Loops* loops = <Loops*><void*>ufunc
     cdef int k, i
     if loops.functions != NULL:
@@ -183,7 +183,7 @@ cdef int decode(Workspace space, const Py_ssize_t* row, Instruction* instruction
         operands[k].moves, operands[k].step = row[OUT + k] & 2 != 0, row[OUT + k] & 1
     if is_complex or row[CODE] in (OP_call, OP_call_whole, OP_matmul, OP_chain_matmul):
         ufunc = space.tape.ufuncs[row[UFUNC]]
-        k = find_loop(ufunc, cnp.NPY_CDOUBLE if is_complex else cnp.NPY_DOUBLE)
+        k = <int>find_loop(ufunc, cnp.NPY_CDOUBLE if is_complex else cnp.NPY_DOUBLE)
         if k < 0:
             raise TypeError(f"{ufunc.__name__} has no loop for float64")
         loops = <Loops*><void*>ufunc
