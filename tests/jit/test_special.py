@@ -53,8 +53,8 @@ SLOPES = [
     (special.j1, lambda a: mp.besselj(1, a), WIDE),
     (special.i1, lambda a: mp.besseli(1, a), WIDE),
     (special.i1e, lambda a: mp.besseli(1, a) * mp.exp(-abs(a)), WIDE[:4] + WIDE[5:]),
-    (special.exprel, lambda a: mp.hyp1f1(1, 2, a), WIDE),
-    (lambda a: special.boxcox(3, a), lambda a: mp.log(3) * mp.hyp1f1(1, 2, a * mp.log(3)), WIDE),
+    (special.exprel, lambda a: mp.expm1(a) / a if a else 1, WIDE),
+    (lambda a: special.boxcox(3, a), lambda a: mp.powm1(3, a) / a if a else mp.log(3), WIDE),
     (
         lambda a: special.inv_boxcox(0.5, a),
         lambda a: mp.exp(mp.log1p(a / 2) / a if a else 0.5),
