@@ -108,7 +108,11 @@ class Frozen:
 HANDLERS[f"{BASES}.rv_generic.freeze"] = Frozen
 
 
-@handles("scipy._lib.array_api_extra._lib._funcs.apply_where", arrays=0)
+@handles(
+    "scipy._lib.array_api_extra._lib._funcs.apply_where",
+    "scipy._external.array_api_extra._lib._funcs.apply_where",  # from SciPy 1.18 on
+    arrays=0,
+)
 def apply_where(cond: Any, args: Any, f1: Any, f2: Any = None, *, fill_value: Any = None) -> Any:
     """How the formulas choose between two expressions, from SciPy 1.16 on."""
     cond, *args = broadcast_arrays(cond, *args if isinstance(args, tuple) else (args,))

@@ -48,7 +48,7 @@ TRANSPARENT |= {abc.ABC, typing.Generic}
 
 # The functions of these modules depend on their arguments alone, but for the ones named below.
 PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
-PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.")
+PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.", "scipy._external.")
 IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
 IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
 IMPURE |= {"attrgetter", "methodcaller", "open", "input", "fromfile", "memmap"}
