@@ -96,7 +96,9 @@ def test_one_problem_and_none():
 def test_the_warning_comes_once_and_from_the_call():
     y, _ = curves(4)
     with pytest.warns(RuntimeWarning, match="cannot be traced") as caught:
-        lazy = cd.curve_fit_many(lambda x, a, b, c: decay(x, a, float(b), c), X, lazily(y, (1, -1)))
+        lazy = cd.curve_fit_many(
+            lambda x, a, b, c: decay(x, a, *np.unique([b]), c), X, lazily(y, (1, -1))
+        )
     assert len(caught) == 1
     np.testing.assert_allclose(lazy.compute().x, cd.curve_fit_many(decay, X, y).x, rtol=1e-6)
 

@@ -1,6 +1,7 @@
 """Every solver, with a function that misbehaves on some call, re-enters, or is shared."""
 
 import itertools
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -34,7 +35,7 @@ def valley_jacobian(x):
 
 def opaque(function):
     """Keeps a batch from tracing the function, so that it is really called."""
-    return lambda *arguments: function(*(np.array(a, dtype=float) for a in arguments))
+    return lambda *arguments: function(*(pickle.loads(a.dumps()) for a in arguments))
 
 
 Y = decay(T, 2, 1.5) + 0.01 * np.cos(9 * T)
