@@ -6,7 +6,7 @@ registers. What depends only on the inputs goes into a program of its own, which
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -223,6 +223,7 @@ def assemble(
     direction: Node | None,
     inputs: Sequence[Node | None],
     programs: Sequence[Program],
+    excerpts: Mapping[int, bytes],
 ) -> Tape:
     """The tape of these programs. `inputs` has None for each argument that is not an input."""
     assembler = Assembler(variable)
@@ -237,12 +238,11 @@ def assemble(
     nodes = ancestry(roots)
     # Another branch may read any input, and copies it from here.
     guarded, read = programs[0].failures is not None, set(nodes)
-    slots = [
-        (assembler.store(node) // 4 if guarded or node in read else -1, node.size)
-        if node
-        else (-1, -1)
-        for node in inputs
-    ]
+    slots = [[-1, -1, 0] for _ in inputs]
+    for k, node in enumerate(inputs):
+        if node:
+            address = assembler.store(node) // 4 if guarded or node in read else -1
+            slots[k] = [address, node.size, assembler.table(excerpts[k]) if k in excerpts else 0]
     needed = roots.copy()
     for node in nodes:
         if node.operation is CONSTANT:
@@ -267,7 +267,7 @@ def assemble(
         np.array(assembler.rows, np.intp).reshape(-1, 9),
         np.frombuffer(b"".join(reversed(assembler.constants))),
         np.frombuffer(b"".join(assembler.tables), np.intp),
-        np.array(slots, np.intp).reshape(-1, 2),
+        np.array(slots, np.intp).reshape(-1, 3),
         np.array(entries, np.intp),
         tuple(assembler.ufuncs),
         n=n,

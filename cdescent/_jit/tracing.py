@@ -14,6 +14,7 @@ from cdescent._jit.arguments import NUMBER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
 from cdescent._jit.check import check
 from cdescent._jit.errors import TraceError
+from cdescent._jit.excerpts import shrink_inputs
 from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
 from cdescent._jit.interception import intercepted
 from cdescent._jit.linear import take
@@ -198,12 +199,18 @@ class Trace:
         return result.node
 
     def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
-        return assemble(self.n, self._vector(VARIABLE), direction, self._inputs, programs)
+        variable = self._vector(VARIABLE)
+        return assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
 
     def _assemble(self, result: Node, gradient: Node | None = None) -> Tape:
         graph, variable = self._graph, self._vector(VARIABLE)
         unrolls = self.n <= UNROLLED_COLUMNS and self.n * len(graph.nodes) <= UNROLLED_NODES
         failures = conditions.failures(graph)
+        # Another branch may read any element.
+        outputs = [result, gradient] if gradient else [result]
+        self._excerpts = {} if failures else shrink_inputs(self._inputs, outputs)
+        if self._excerpts:  # their positions have changed
+            graph.known = {key: node for key, node in graph.known.items() if key[0] is not take}
         ties = None if gradient else conditions.ties([result, *graph.guards], variable)
         if self.scalar:
             self._gradient = gradient or take(derivatives.gradient(result, variable), range(self.n))

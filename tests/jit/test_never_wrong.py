@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import cdescent as cd
-from tests.jit.support import gradient, objective, residuals, value
+from tests.jit.support import assert_agrees, gradient, objective, residuals, value
 
 T = np.linspace(0, 1, 20)
 
@@ -140,6 +140,19 @@ def test_unread_items_of_a_dict_do_not_end_reuse():
     assert objective(function, [0]).workspace.tape is tape
     data["rows"].pop()
     assert value(function, [0]) == 8999
+
+
+def test_a_few_elements_of_a_large_argument():
+    def function(x, table):
+        return np.sum((x[0] ** 2 * table[5:9, 3] - table[:4, 7]) ** 2) + table[40, 1] * x[0]
+
+    jitted, tables = cd.jit(function), np.random.default_rng(0).random((3, 200, 200))
+    for table in tables:
+        assert_agrees(function, [0.7], table)
+        assert value(jitted, [0.7], table) == pytest.approx(function([0.7], table))
+    assert objective(jitted, [0.7], table).workspace.tape.memory_size < 1000
+    batch = cd.minimize_many(function, [0.7], (tables,), args_ndim=2)
+    assert_array_equal(batch.x, [cd.minimize(jitted, [0.7], (table,)).x for table in tables])
 
 
 def test_an_unread_argument_takes_no_room():

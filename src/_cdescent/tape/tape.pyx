@@ -101,8 +101,9 @@ cdef Py_ssize_t find_loop(cnp.ufunc ufunc, int dtype) noexcept:
 cdef class Tape:
     """Programs over one layout of memory; see cdescent/_jit/assemble.py, which is trusted.
 
-    A row of `slots` is (address, size). An address of -1 for an input, x or the direction means
-    that no instruction reads it as an array.
+    A row of `slots` is (address, size, excerpt). An address of -1 for an input, x or the direction
+    means that no instruction reads it as an array. An excerpt, unless 0, is a table of the whole
+    argument's size and the positions that the slot holds.
     """
 
     def __init__(self, rows, constants, tables, slots, programs, tuple ufuncs, *, n, memory_size,
@@ -138,19 +139,31 @@ cdef class Workspace:
                 bind_array(self, k, inputs[k])
 
     cpdef Py_ssize_t input_size(self, Py_ssize_t slot) noexcept nogil:
-        return self.tape.slots[slot, 1] if 0 <= slot < self.tape.slots.shape[0] else -1
+        if not 0 <= slot < self.tape.slots.shape[0]:
+            return -1
+        cdef Py_ssize_t excerpt = self.tape.slots[slot, 2]
+        return self.tape.tables[excerpt] if excerpt else self.tape.slots[slot, 1]
 
     cdef void bind(self, Py_ssize_t slot, const double* values) noexcept nogil:
-        cdef double* target = self.memory + self.tape.slots[slot, 0]
-        cdef Py_ssize_t size = self.tape.slots[slot, 1]
-        if self.tape.slots[slot, 0] < 0:
-            return
-        if size == 1:
-            target[0] = target[1] = target[2] = target[3] = values[0]
-        elif size > 1:
-            memcpy(target, values, size * sizeof(double))
-        self.prepared, self.harmless_ties = False, 0
-        self.version += 1
+        cdef Py_ssize_t excerpt = self.tape.slots[slot, 2]
+        fill_slot(self, slot, values, &self.tape.tables[excerpt + 1] if excerpt else NULL)
+
+
+cdef void fill_slot(Workspace space, Py_ssize_t slot, const double* values,
+                    const intptr_t* positions) noexcept nogil:
+    cdef Py_ssize_t i, size = space.tape.slots[slot, 1]
+    if space.tape.slots[slot, 0] < 0:
+        return
+    cdef double* target = space.memory + space.tape.slots[slot, 0]
+    if positions != NULL:
+        for i in range(size):
+            target[i] = values[positions[i]]
+    elif size == 1:
+        target[0] = target[1] = target[2] = target[3] = values[0]
+    elif size > 1:
+        memcpy(target, values, size * sizeof(double))
+    space.prepared, space.harmless_ties = False, 0
+    space.version += 1
 
 
 cpdef int bind_array(Workspace space, Py_ssize_t slot, values) except -1:
@@ -198,7 +211,7 @@ cdef void copy_inputs(Workspace source, Workspace target) noexcept nogil:
     if target.copied_version != source.version:
         for slot in range(source.tape.slots.shape[0]):
             if source.tape.slots[slot, 0] >= 0:
-                target.bind(slot, source.memory + source.tape.slots[slot, 0])
+                fill_slot(target, slot, source.memory + source.tape.slots[slot, 0], NULL)
         target.copied_version = source.version
 
 
@@ -460,8 +473,8 @@ def evaluate_branch(Workspace space not None, const double[::1] x not None, Py_s
 def read_input(Workspace space not None, Py_ssize_t slot):
     """A copy of the numbers that are bound to an input."""
     cdef Py_ssize_t size = space.input_size(slot)
-    if size < 0 or space.tape.slots[slot, 0] < 0:
-        raise ValueError(f"the tape keeps no input {slot}")
+    if size < 0 or space.tape.slots[slot, 0] < 0 or space.tape.slots[slot, 2]:
+        raise ValueError(f"the tape does not keep all of input {slot}")
     return copy_to_array(size, space.memory + space.tape.slots[slot, 0])[:size]
 
 
