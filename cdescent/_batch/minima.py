@@ -27,6 +27,7 @@ from cdescent._batch.operands import (
 )
 from cdescent._batch.results import MinimizeBatch
 from cdescent._batch.running import Arrays
+from cdescent._common.units import bounds_for
 from cdescent._common.validate import Array, count, finite_vector
 from cdescent._jit.errors import NeedsPython
 from cdescent._jit.fallback import confirm, plain_function, spread_of
@@ -105,6 +106,7 @@ def minimize_many(
     array([[1.],
            [2.]])
     """
+    bounds = bounds_for(x0, bounds)
     chosen = compiled_method(method, hess, bounds, (), options)
     if chosen is None:
         names = ", ".join(known.name for known in METHODS.values())

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from _cdescent.objectives.python_residuals import PythonFunction
 from _cdescent.tape.tape import TapeObjective, TapeResiduals
 from cdescent._common.validate import Array
 from cdescent._jit.errors import NeedsPython
@@ -21,6 +22,8 @@ SPREAD = 16
 
 def confirm(core: Any, x: Array, arguments: Mapping[int, Any] | None = None) -> None:
     """Compare a tape with its function at x. `arguments` replace those that it was made with."""
+    if isinstance(core, PythonFunction):
+        core = core.compiled  # beside the user's own Jacobian
     if type(core) is TapeObjective or type(core) is TapeResiduals:
         workspace = core.workspace
         source = workspace.source

@@ -48,7 +48,10 @@ class Signature(NamedTuple):
         is_flat = len(leaves) == self.positional + len(self.keywords)
         values = leaves if is_flat else rebuild(leaves, self.descriptions)
         if self.role == MODEL:
-            return function(values[0], *x)
+            # As in a plain fit, the model may change its own copy of an array.
+            xdata = values[0]
+            is_array = type(xdata) is np.ndarray or type(xdata) is Traced and xdata.ndim
+            return function(xdata.astype(xdata.dtype) if is_array else xdata, *x)
         if is_flat and not self.keywords:
             return function(x, *values)
         keywords = dict(zip(self.keywords, values[self.positional :], strict=False))

@@ -125,6 +125,16 @@ def test_a_batch_goes_on_through_python():
     assert_array_equal(batch.x, [cd.minimize(partly_traceable, x).x for x in starts])
 
 
+def test_fits_cross_branches():
+    def box_cox(t, a, k):
+        return a * np.log(t) if k == 0 else a * (t**k - 1) / k if k > 0 else a * (1 - t**k) / -k
+
+    t, truths = 1 + 3 * T, [[2, 0.7], [1, -0.5]]
+    y = [box_cox(t, *truth) for truth in truths]
+    assert_allclose(cd.curve_fit_many(box_cox, [t, t], y, [1, 0], workers=2).x, truths, rtol=1e-6)
+    assert_allclose(cd.curve_fit(cd.jit(box_cox), t, y[1], [1, 1])[0], truths[1], rtol=1e-6)
+
+
 def test_the_functions_own_error_reaches_the_caller():
     def function(x):
         if x[0] < 0:

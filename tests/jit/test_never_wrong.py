@@ -32,6 +32,36 @@ def test_a_tape_that_differs_on_the_last_problem_of_a_batch():
     assert_allclose(batch.x[[0, -1], 0], [4, 3], atol=1e-4)
 
 
+def two_faced_line(t, a):
+    return a * t + (0 if "traced" in repr(a) else t * np.maximum(a - 2, 0) * (t[-1] > 0.9))
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda f: cd.curve_fit(f, T, 4 * T, [1])[0],
+        lambda f: cd.curve_fit(f, T, 4 * T, [1], method="dogbox")[0],
+        lambda f: cd.least_squares(cd.jit(lambda p: f(T, p[0]) - 4 * T), [1]).x,
+        lambda f: cd.curve_fit_many(f, [T / 2, T], [2 * T, 4 * T], [1]).x[1],
+        lambda f: cd.curve_fit_many(f, T, [np.where(T, 4 * T, np.nan)], nan_policy="omit").x,
+    ],
+)
+def test_a_model_that_differs_at_the_answer(fit):
+    with pytest.warns(RuntimeWarning, match="but its tape") as caught:
+        assert_allclose(fit(cd.jit(two_faced_line)), 3, rtol=1e-6)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_model_may_change_its_xdata():
+    def shifted(t, a, b):
+        t -= b
+        return a * t
+
+    t = T.copy()
+    assert_allclose(cd.curve_fit(cd.jit(shifted), t, 2 * (T - 3), [1, 1])[0], [2, 3])
+    assert_array_equal(t, T)
+
+
 @pytest.mark.parametrize("start", [1.0, 1e-3])
 def test_rounding_at_the_answer_is_no_difference(start):
     function = cd.jit(lambda x: np.sum(np.exp(x) - 1 - x))

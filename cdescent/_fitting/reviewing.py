@@ -1,0 +1,93 @@
+"""A curve fit, the search that may follow it, and what the user is told of a poor one."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from _cdescent.fitting.review import Review
+from _cdescent.least_squares.solver import Solver
+from _cdescent.objectives.misfit import Misfit
+from cdescent._common.validate import Array
+from cdescent._fitting.data import parameter_names
+from cdescent._fitting.model import REFUSALS
+from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
+from cdescent._fitting.running import Outcome
+from cdescent._fitting.settings import Settings
+
+
+def fit_and_review(
+    solve: Callable[..., Outcome],
+    misfit: Misfit,
+    start: Array,
+    settings: Settings,
+    review: Review,
+) -> Outcome:
+    """`solve` is `run` or its like. Where a search may follow, every point is a trial point."""
+    if not (review.may_search and misfit.needs_gil):
+        return _fit_and_review(solve, misfit, start, settings, review)
+    misfit.forgiven = REFUSALS
+    with np.errstate(all="ignore"):
+        outcome = _fit_and_review(solve, misfit, start, settings, review)
+    error, misfit.first_error = misfit.first_error, None
+    if error is not None and outcome.status <= 0 and outcome.reason != "callback":
+        raise error
+    return outcome
+
+
+def _fit_and_review(
+    solve: Callable[..., Outcome], misfit: Misfit, start: Array, settings: Settings, review: Review
+) -> Outcome:
+    budget = review.budget_at_first(start.size, settings.budget_counts_all)
+    outcome = solve(misfit, start, settings, budget=budget)
+    if better := review.better_start(outcome.solver, outcome.stop[0]):
+        outcome = solve(misfit, better[0], settings, budget=better[1])
+        review.judge_last(outcome.solver, outcome.stop[0])
+        if outcome.reason == "evaluation-budget":
+            outcome.stop = (*outcome.stop[:2], settings.budget, 0)
+    return outcome
+
+
+def failure(outcome: Outcome, review: Review, method: str) -> Exception:
+    """Of SciPy's type."""
+    error: Exception = RuntimeError("Optimal parameters not found: " + outcome.message)
+    if outcome.reason == "start-not-finite" and method != "lm":
+        error = ValueError(outcome.message)
+    if review.has_searched and not review.has_found:
+        error.add_note(SEARCHED_IN_VAIN.strip())
+    elif not review.may_search and outcome.reason not in ("callback", "wrong-gradient"):
+        error.add_note(TRY_A_SEARCH.strip())
+    return error
+
+
+def covariance_or_warning(
+    solver: Solver, review: Review, f: Callable[..., Any], absolute_sigma: bool
+) -> Array:
+    """One warning says all that is wrong with the fit."""
+    pcov, freedom, finite = solver.covariance_matrix(absolute_sigma)
+    remarks, explained, correlation = review.findings()
+    if finite and not is_poor(remarks):
+        return pcov
+    message = ""
+    if is_poor(remarks):
+        message = (
+            f"The fit is poor: {fault(remarks)} (R^2 = {explained:.3g}, and neighbouring residuals "
+            f"correlate by {correlation:.2f})."
+        )
+        message += SEARCHED_IN_VAIN if review.has_searched else TRY_A_SEARCH
+    elif review.is_doubtful and not review.may_search:
+        message = "The start may be at fault." + TRY_A_SEARCH
+    if not finite:
+        names = parameter_names(f)
+        names += [f"p[{j}]" for j in range(len(names), len(pcov))]
+        lost = ", ".join(names[j] for j in np.flatnonzero(~np.isfinite(pcov.diagonal())))
+        cause = (
+            f"the data do not determine {lost}"
+            if freedom > 0 or absolute_sigma
+            else f"no degrees of freedom are left to estimate the errors of {lost}"
+        )
+        message += f" Covariance of the parameters could not be estimated: {cause}."
+    warnings.warn(message.strip(), OptimizeWarning, stacklevel=4)
+    return pcov
