@@ -1,5 +1,6 @@
 """The workspaces of a batch of curve fits."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -23,6 +24,9 @@ from cdescent._fitting.model import REFUSALS, core_model, on_fewer_samples
 from cdescent._fitting.predictors import is_by_rows, show_predictors
 from cdescent._fitting.settings import Settings, read_loss
 from cdescent._jit import TraceError
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function, spread_of
+from cdescent._jit.jitted import Jitted
 
 # Omitting samples takes a solver for each count that remains. A thread keeps as many of them as
 # fit in about this many numbers.
@@ -63,6 +67,28 @@ class FitTask:
         self.loss = options.get("loss", "linear"), options.get("f_scale", 1.0)
         self.settings = copy.copy(settings)
         self.settings.loss = None
+
+    def confirm(self, operands: Operands, shape: Shape, answers: Array) -> None:
+        if not isinstance(self.f, Jitted):
+            return
+        xdata, x = self.xdata, operands.get("xdata")
+        for problem in spread_of(answers):
+            if x is not None:
+                xdata = np.asarray(x.part(problem, shape), np.float64)
+            if self.omit:
+                rows = np.vstack(
+                    [xdata.reshape(-1, xdata.shape[-1]), operands["ydata"].part(problem, shape)]
+                )
+                xdata = xdata[..., ~np.isnan(rows).any(axis=0)]
+            # What cannot be traced on this xdata was called directly.
+            with contextlib.suppress(TraceError):
+                confirm(self.f._model(xdata, self.start), answers[problem])
+
+    def without_tape(self, cause: NeedsPython) -> "FitTask":
+        task = copy.copy(self)
+        task.f = task.given = plain_function(self.f, cause)
+        task.in_python = True
+        return task
 
     def jobs(self, operands: Operands, shape: Shape, results: Arrays, threads: int) -> list[Job]:
         (m,), n, x = operands["ydata"].core, self.start.size, operands.get("xdata")

@@ -25,7 +25,7 @@ from cdescent._fitting.model import core_model, on_fewer_samples
 from cdescent._fitting.predictors import show_predictors, without_wrapping
 from cdescent._fitting.remarks import addition
 from cdescent._fitting.reviewing import covariance_or_warning, failure, fit_and_review
-from cdescent._fitting.running import run
+from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import (
     EPSILON,
     NO_BOUNDS,
@@ -36,6 +36,8 @@ from cdescent._fitting.settings import (
     usual_settings,
 )
 from cdescent._fitting.squares import needs_scipy
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function
 
 SETTINGS = frozenset(
     ["ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev"]
@@ -183,24 +185,33 @@ def curve_fit(
         raise TypeError(
             f"The number of func parameters={n} must not exceed the number of data points={y.size}"
         )
-    misfit = Misfit(core_model(f, jac, x, y, start), y.ravel(), *read_sigma(deviations, y))
-    show_predictors(misfit, x)
-    reduce = None
-    if policy is not False and type(x) is np.ndarray:
-        reduce = partial(on_fewer_samples, f, jac, x.shape, y.size, start)
-    review = Review(policy, settings.budget, settings.planned, None, reduce)
     solve: Any = partial(run, **watching) if watching else run
     if in_scipy:
         solve = partial(run_in_scipy, jac=jac, options=kwargs)
-    try:
+
+    def fit(f: Callable[..., Any]) -> tuple[Outcome, Review, Array]:
+        model = core_model(f, jac, x, y, start)
+        misfit = Misfit(model, y.ravel(), *read_sigma(deviations, y))
+        show_predictors(misfit, x)
+        reduce = None
+        if policy is not False and type(x) is np.ndarray:
+            reduce = partial(on_fewer_samples, f, jac, x.shape, y.size, start)
+        review = Review(policy, settings.budget, settings.planned, None, reduce)
         outcome = fit_and_review(solve, misfit, start, settings, review)
+        confirm(model, outcome.x)
+        if outcome.status <= 0:
+            raise failure(outcome, review, method)
+        return outcome, review, covariance_or_warning(outcome.solver, review, f, absolute_sigma)
+
+    try:
+        try:
+            outcome, review, pcov = fit(f)
+        except NeedsPython as cause:
+            outcome, review, pcov = fit(plain_function(f, cause))
     except SparseJacobian:
         raise ValueError("curve_fit needs a dense jac; least_squares takes sparse ones") from None
 
     status = outcome.status
-    if status <= 0:
-        raise failure(outcome, review, method)
-    pcov = covariance_or_warning(outcome.solver, review, f, absolute_sigma)
     if not full_output:
         return outcome.x, pcov
     message = outcome.message + addition(review.findings()[0])

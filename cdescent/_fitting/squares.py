@@ -22,6 +22,8 @@ from cdescent._fitting.settings import (
     read_bounds,
     start_within,
 )
+from cdescent._jit.errors import NeedsPython
+from cdescent._jit.fallback import confirm, plain_function
 
 
 def least_squares(
@@ -138,17 +140,29 @@ def least_squares(
         settings = Settings(
             n, method, box, jac, ftol, xtol, gtol, x_scale, loss, f_scale, diff_step, max_nfev
         )
-        residuals = _residuals(fun, jac, start, tuple(args), kwargs or {})
-        if method == "lm" and residuals.m < n:
-            raise ValueError(
-                "Method 'lm' doesn't work when the number of residuals is less than the number "
-                "of variables."
-            )
+
+        def solve(fun: Callable[..., Any]) -> OptimizeResult | None:
+            residuals = _residuals(fun, jac, start, tuple(args), kwargs or {})
+            if method == "lm" and residuals.m < n:
+                raise ValueError(
+                    "Method 'lm' doesn't work when the number of residuals is less than the number "
+                    "of variables."
+                )
+            try:
+                outcome = run(
+                    residuals, start, settings, callback, verbose, step, history, progress
+                )
+                confirm(residuals, outcome.x)
+                return _result(outcome, counts_jacobians=method != "lm" or callable(jac))
+            except SparseJacobian:
+                return None
+
         try:
-            outcome = run(residuals, start, settings, callback, verbose, step, history, progress)
-            return _result(outcome, counts_jacobians=method != "lm" or callable(jac))
-        except SparseJacobian:
-            pass
+            result = solve(fun)
+        except NeedsPython as cause:
+            result = solve(plain_function(fun, cause))
+        if result is not None:
+            return result
     refuse_extras(method, step, history, progress)
     # Older releases of SciPy lack these arguments, or these defaults.
     newer = {"x_scale": x_scale, "callback": callback, "workers": workers}

@@ -6,15 +6,15 @@ registers. What depends only on the inputs goes into a program of its own, which
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from _cdescent.tape.tape import BLOCK, ELEMENTWISE, INSTRUCTIONS, Tape
-from cdescent._jit.elementwise import Elementwise, find_ufunc
+from cdescent._jit.elementwise import Elementwise
 from cdescent._jit.graph import CONSTANT, VARYING, Node, Operation, ancestry
-from cdescent._jit.linear import Matmul, compact, index_size, place, take, total
+from cdescent._jit.linear import Whole, compact, index_size, place, take, total
 
 CODES = {name: code for code, name in enumerate(INSTRUCTIONS)}
 # The instructions that can serve four trial steps at once.
@@ -36,6 +36,13 @@ class Program(NamedTuple):
     outputs: Sequence[Node] = ()
     # Whether it only runs after the program before it, at the same x, and so may read its results.
     follows: bool = False
+    # Further scalars to leave: the count of guards that fail, and of ties.
+    failures: Node | None = None
+    ties: Node | None = None
+
+    @property
+    def scalars(self) -> tuple[Node | None, ...]:
+        return self.result, self.failures, self.ties
 
 
 def padded(size: int) -> int:
@@ -48,7 +55,7 @@ def loop_size(node: Node) -> int:
     operation = node.operation
     if operation is total:
         return node.operands[0].size
-    if node.size == 1 or operation is place or isinstance(operation, Matmul):
+    if node.size == 1 or operation is place or isinstance(operation, Whole):
         return 0
     return 0 if operation is take and isinstance(node.detail, range) else node.size
 
@@ -137,7 +144,7 @@ class Assembler:
             return self.write("variable", out, detail=node.detail.start)
         self.variable_is_array |= self.variable in node.operands
         if isinstance(operation, Elementwise) and name not in ELEMENTWISE:
-            self.write("call", out, operands, detail=len(operands), ufunc=find_ufunc(name))
+            self.write(operation.code, out, operands, detail=len(operands), ufunc=operation.ufunc)
         elif operation is take and isinstance(node.detail, bytes):
             self.write("gather", out, operands, table=node.detail)
         elif operation is take and node.size == 1:
@@ -151,12 +158,8 @@ class Assembler:
                     self.write("add_to", out + 4 * index.start, [part], len(index))
                 else:
                     self.write("scatter", out, [part], index_size(index), table=index)
-        elif isinstance(operation, Matmul):
-            (rows, inner, columns), (flip_a, flip_b) = node.detail
-            steps = [0, 0, 0, *((1, rows) if flip_a else (inner, 1))]
-            steps += [*((1, inner) if flip_b else (columns, 1)), columns, 1]
-            layout = np.array([1, rows, inner, columns, *[8 * step for step in steps]], np.intp)
-            self.write(name, out, operands, node.size, table=layout.tobytes(), ufunc=np.matmul)
+        elif isinstance(operation, Whole):
+            self.write(operation.code, out, operands, node.size, *operation.encode(node))
         else:
             self.write(name, out, operands, detail=node.detail or 0)
 
@@ -220,32 +223,41 @@ def assemble(
     direction: Node | None,
     inputs: Sequence[Node | None],
     programs: Sequence[Program],
+    excerpts: Mapping[int, bytes],
 ) -> Tape:
     """The tape of these programs. `inputs` has None for each argument that is not an input."""
     assembler = Assembler(variable)
     x_address = assembler.store(variable) // 4
     direction_address = assembler.store(direction) // 4 if direction else -1
-    slots = [(assembler.store(node) // 4, node.size) if node else (0, -1) for node in inputs]
-
     roots = [
-        compact(node) for result, outputs, _ in programs for node in (result, *outputs) if node
+        compact(node)
+        for program in programs
+        for node in (*program.scalars, *program.outputs)
+        if node
     ]
+    nodes = ancestry(roots)
+    # Another branch may read any input, and copies it from here.
+    guarded, read = programs[0].failures is not None, set(nodes)
+    slots = [[-1, -1, 0] for _ in inputs]
+    for k, node in enumerate(inputs):
+        if node:
+            address = assembler.store(node) // 4 if guarded or node in read else -1
+            slots[k] = [address, node.size, assembler.table(excerpts[k]) if k in excerpts else 0]
     needed = roots.copy()
-    for node in ancestry(roots):
+    for node in nodes:
         if node.operation is CONSTANT:
             assembler.store_constant(node)
         elif node.sources & VARYING:
             needed += node.operands
-    entries = [[*assembler.program([node for node in needed if not node.sources & VARYING]), 0]]
+    entries = [assembler.program([node for node in needed if not node.sources & VARYING]) + [0] * 3]
 
     # The other programs share the rest of the memory, unless one follows another.
     top, prepared, carries = assembler.top, assembler.operands, False
     for program, after in zip(programs, [*programs[1:], Program()], strict=True):
-        result = program.result
         kept = carried(program, after, prepared) if after.follows else []
         assembler.top, assembler.operands = top, prepared.copy()
-        bounds = assembler.program([result, *kept] if result else kept, program.outputs)
-        entries.append([*bounds, assembler.operands[result] if result else 0])
+        bounds = assembler.program([*filter(None, program.scalars), *kept], program.outputs)
+        entries.append(bounds + [assembler.operands[at] if at else 0 for at in program.scalars])
         if kept:
             top = assembler.top
             prepared = prepared | {node: assembler.operands[node] for node in kept}
@@ -255,13 +267,20 @@ def assemble(
         np.array(assembler.rows, np.intp).reshape(-1, 9),
         np.frombuffer(b"".join(reversed(assembler.constants))),
         np.frombuffer(b"".join(assembler.tables), np.intp),
-        np.array(slots, np.intp).reshape(-1, 2),
+        np.array(slots, np.intp).reshape(-1, 3),
         np.array(entries, np.intp),
         tuple(assembler.ufuncs),
         n=n,
         memory_size=assembler.memory_size,
-        x_address=x_address if assembler.variable_is_array or carries else -1,
+        x_address=x_address if assembler.variable_is_array or carries or guarded else -1,
         direction_address=direction_address,
         carries=carries,
-        has_lanes=all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
+        has_lanes=not guarded
+        and all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
+        nonlinear=any(
+            node.sources & VARYING
+            and isinstance(node.operation, Elementwise)
+            and node.operation.name not in CHEAP
+            for node in nodes
+        ),
     )

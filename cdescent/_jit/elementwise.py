@@ -13,21 +13,31 @@ from typing import Any
 import numpy as np
 
 from _cdescent.tape.tape import ELEMENTWISE, double_loop
-from cdescent._jit.graph import RULES, VARIABLE, Node, Operation, Share
-from cdescent._jit.linear import compact, spread, total
+from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node, Operation, Share
+from cdescent._jit.linear import by_parts, compact, spread, total
 
 LN2, LN10 = math.log(2), math.log(10)
 
+# The rules for operands of which some are complex. complex_rules.py fills it.
+COMPLEX_RULES: dict[str, Callable[..., Node]] = {}
+
+
+def namesakes(name: str) -> list[np.ufunc]:
+    # scipy.special is slow to import, and whoever calls one of its functions has loaded it.
+    found = (
+        getattr(module, name, None) for module in (np, sys.modules.get("scipy.special._ufuncs"))
+    )
+    return [ufunc for ufunc in found if isinstance(ufunc, np.ufunc)]
+
 
 def find_ufunc(name: str) -> Any:
-    # scipy.special is slow to import, and whoever calls one of its functions has loaded it.
-    return getattr(np, name, None) or getattr(sys.modules.get("scipy.special"), name, None)
+    return next(iter(namesakes(name)), None)
 
 
 @functools.lru_cache(maxsize=256)
 def is_supported(ufunc: np.ufunc) -> bool:
-    rule = RULES.get(ufunc.__name__)
-    if rule is None or find_ufunc(ufunc.__name__) is not ufunc:
+    rule = RULES.get(ufunc.__name__) or COMPLEX_RULES.get(ufunc.__name__)
+    if rule is None or ufunc not in namesakes(ufunc.__name__):
         return False
     return not isinstance(rule, Elementwise) or rule.name in ELEMENTWISE or double_loop(ufunc) >= 0
 
@@ -35,14 +45,29 @@ def is_supported(ufunc: np.ufunc) -> bool:
 class Elementwise(Operation):
     """`partials` has, for each operand, None or (result, *operands) -> the derivative by it."""
 
+    # The instruction, if the core has no kernel.
+    code = "call"
+
     def __init__(self, name: str, *partials: Callable[..., Any] | None) -> None:
         super().__init__(name)
         self.partials = partials
-        RULES[name] = self
+        self.register()
+
+    def register(self) -> None:
+        RULES[self.name] = self
+
+    @property
+    def ufunc(self) -> np.ufunc:
+        return find_ufunc(self.name)
+
+    def compute(self, *values: Any) -> float:
+        return float(self.ufunc(*values))
 
     def __call__(self, *operands: Node) -> Node:
         size, length, constant = 1, 1, True
         for operand in operands:
+            if operand.operation is PAIR:
+                return on_complex(self.name, *operands)
             if operand.size != 1:
                 size = operand.size
         if size != 1:
@@ -54,7 +79,7 @@ class Elementwise(Operation):
         if node is None:
             graph = operands[0].graph
             if constant:
-                node = graph.node(float(find_ufunc(self.name)(*[a.value for a in operands])))
+                node = graph.node(self.compute(*[a.value for a in operands]))
             else:
                 node = graph.add(self, operands, length)
         return node if node.size == size else spread(node, size)
@@ -78,10 +103,45 @@ class Elementwise(Operation):
                 yield operand, share if operand.size == node.size else total(share), None
 
 
+def on_complex(name: str, *operands: Node) -> Node:
+    if name not in COMPLEX_RULES:
+        problem = f"jit cannot trace {name} of complex values."
+        sources = functools.reduce(int.__or__, [operand.sources for operand in operands])
+        raise operands[0].graph.refuse(problem, "Write it with .real and .imag", sources)
+    return COMPLEX_RULES[name](*operands)
+
+
 class Multiply(Elementwise):
     def shortcut(self, *operands: Node) -> Node | None:
         a, b = operands
         return b if a.value == 1 else a if b.value == 1 else None
+
+
+class Divide(Elementwise):
+    """The derivative by the divisor, -y / b, can underflow where its effect does not, as in
+    log(1 / (1 + exp(400))). So its two factors are applied one after the other."""
+
+    def tangent(self, node: Node, tangents: Sequence[Node | None]) -> Node | None:
+        (da, db), inverse = tangents, 1 / node.operands[1]
+        left, right = da and chain(da, inverse), db and chain(chain(db, -inverse), node)
+        result = left + right if left and right else left or right
+        return result and spread(result, node.size)
+
+    def shares(self, node: Node, adjoint: Node) -> Iterator[Share]:
+        a, b = node.operands
+        if a.sources & VARIABLE:
+            share = chain(adjoint, 1 / b)
+            yield a, share if a.size == node.size else total(share), None
+        if b.sources & VARIABLE:
+            share = chain(adjoint, node)
+            yield b, chain(share if b.size == node.size else total(share), -(1 / b)), None
+
+
+class Held(Elementwise):
+    """a + b, with no derivative."""
+
+    def register(self) -> None:
+        """It stands for no ufunc."""
 
 
 class Chain(Elementwise):
@@ -121,6 +181,16 @@ class Power(Elementwise):
         return a * a * a if exponent == 3 else a ** (exponent / 2) * a ** (exponent / 2)
 
 
+def held(a: Node) -> Any:
+    """The same values with no derivative, for a choice or a shift on which no result depends.
+
+    Where it ties, nothing is in doubt.
+    """
+    if a.operation is PAIR:
+        return by_parts(held, a)
+    return HELD(a, a.graph.zero) if a.sources & VARIABLE else a
+
+
 def logistic(a: Any) -> Any:
     return 1 / (1 + np.exp(-a))
 
@@ -136,11 +206,12 @@ def truth(a: Any) -> Any:
 
 chain = Chain("chain", lambda y, a, b: b, lambda y, a, b: a)
 where = Where("where", None, lambda y, c, a, b: c, lambda y, c, a, b: 1 - c)
+HELD = Held("add", None, None)
 Multiply("multiply", lambda y, a, b: b, lambda y, a, b: a)
 Power("power", lambda y, a, b: chain(b, a ** (b - 1)), lambda y, a, b: chain(y, np.log(a)))
 Elementwise("add", lambda y, a, b: 1, lambda y, a, b: 1)
 Elementwise("subtract", lambda y, a, b: 1, lambda y, a, b: -1)
-Elementwise("divide", lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
+Divide("divide", lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
 Elementwise("remainder", lambda y, a, b: 1, lambda y, a, b: -np.floor_divide(a, b))
 Elementwise("negative", lambda y, a: -1)
 Elementwise("absolute", lambda y, a: (a > 0) - (a < 0))
@@ -174,14 +245,6 @@ Elementwise("tanh", lambda y, a: np.cosh(a) ** -2)
 Elementwise("arcsinh", lambda y, a: 1 / np.hypot(a, 1))
 Elementwise("arccosh", lambda y, a: 1 / (np.sqrt(a - 1) * np.sqrt(a + 1)))
 Elementwise("arctanh", lambda y, a: 1 / ((1 - a) * (1 + a)))
-# scipy.special
-Elementwise("erf", lambda y, a: 2 / math.sqrt(math.pi) * np.exp(-(a * a)))
-Elementwise("erfc", lambda y, a: -2 / math.sqrt(math.pi) * np.exp(-(a * a)))
-Elementwise("ndtr", lambda y, a: np.exp(-0.5 * (a * a)) / math.sqrt(2 * math.pi))
-Elementwise("expit", lambda y, a: y * logistic(-a))
-Elementwise("log_expit", lambda y, a: logistic(-a))
-Elementwise("logit", lambda y, a: 1 / (a * (1 - a)))
-Elementwise("xlogy", lambda y, a, b: np.log(b), lambda y, a, b: chain(a, 1 / b))
 # Flat wherever they have a derivative.
 for _name in "sign", "floor", "ceil", "trunc", "rint":
     Elementwise(_name, None)

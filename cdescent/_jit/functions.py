@@ -11,7 +11,7 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from cdescent._jit import elementwise, linear
 from cdescent._jit.graph import VARIABLE, Graph
-from cdescent._jit.traced import BOOLEAN, FLOAT, HANDLERS, INTEGER, Traced, lift
+from cdescent._jit.traced import BOOLEAN, COMPLEX, FLOAT, HANDLERS, INTEGER, Traced, lift
 from cdescent._jit.ufuncs import apply, broadcast, require_exact
 
 Handler = Callable[..., Any]
@@ -92,9 +92,22 @@ def atleast_2d(a: Traced) -> Traced:
     return a if a.ndim > 1 else a.reshape(1, -1)
 
 
-@handles(np.asarray, np.asanyarray, np.real)
+@handles(np.asarray, np.asanyarray)
 def asarray(a: Traced, dtype: Any = None) -> Traced:
     return a.astype(a.dtype if dtype is None else dtype, copy=False)
+
+
+def part(a: Traced, which: int) -> Traced:
+    # NumPy gives a view and this is a copy, so neither side may change from now on.
+    result = Traced(linear.split(a.node)[which], a.shape, FLOAT if a.dtype == COMPLEX else a.dtype)
+    result.writeable = False
+    if a.dtype == COMPLEX and a.shape:
+        a.elements.flags.writeable = False
+    return result
+
+
+handles(np.real)(lambda val: part(val, 0) if val.dtype == COMPLEX else val)
+handles(np.imag)(lambda val: part(val, 1))
 
 
 @handles(np.array)
@@ -203,16 +216,25 @@ for _ufunc, *_functions in (
     handles((_ufunc, "reduce"))(over_first_axis(_fold))
 
 
-@handles(np.cumsum)
-def cumsum(a: Any, axis: Any = None) -> Any:
-    """By doubling the reach of the partial sums (Hillis and Steele, 1986)."""
+def scan(ufunc: np.ufunc, a: Any, axis: Any) -> Any:
+    """By doubling the reach of the partial results (Hillis and Steele, 1986)."""
     sums = a.astype(accumulator(a))
     sums, axis = (sums.ravel(), 0) if axis is None else (sums, axis)
     rows, reach = np.moveaxis(sums, axis, 0), 1
     while reach < len(rows):
-        rows[reach:] = rows[reach:] + rows[:-reach]
+        rows[reach:] = ufunc(rows[reach:], rows[:-reach])
         reach *= 2
     return sums
+
+
+@handles(np.cumsum)
+def cumsum(a: Any, axis: Any = None) -> Any:
+    return scan(np.add, a, axis)
+
+
+@handles(np.cumprod)
+def cumprod(a: Any, axis: Any = None) -> Any:
+    return scan(np.multiply, a, axis)
 
 
 @handles(np.mean)
@@ -243,10 +265,14 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
     return np.sum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2.0, -1)
 
 
+def squared_size(a: Any) -> Any:
+    return (a * a.conj()).real if a.dtype == COMPLEX else a * a
+
+
 @handles(np.var)
 def var(a: Traced, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -> Any:
     count = math.prod(a.shape[k] for k in reduction(a, axis, keepdims)[0])
-    squares = (a - mean(a, axis, keepdims=True)) ** 2
+    squares = squared_size(a - mean(a, axis, keepdims=True))
     return total(squares, axis, keepdims=keepdims) / max(count - ddof, 0)
 
 
@@ -257,10 +283,10 @@ def std(a: Traced, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -
 
 @handles(np.linalg.norm)
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = x if x.dtype.kind == "f" else x.astype(FLOAT)
+    x = x if x.dtype.kind in "fc" else x.astype(FLOAT)
     of_vectors = len(reduction(x, axis, keepdims)[0]) == 1
     if ord is None or (ord == 2 if of_vectors else ord == "fro"):
-        return np.sqrt(total(x * x, axis, keepdims=keepdims))
+        return np.sqrt(total(squared_size(x), axis, keepdims=keepdims))
     if not of_vectors or ord == 0:
         return NotImplemented
     if abs(ord) == math.inf:
@@ -317,4 +343,4 @@ def dot(a: Traced, b: Traced) -> Any:
 
 
 handles(np.inner, arrays=2)(lambda a, b: dot(a, b.T))
-handles(np.vdot, arrays=2)(lambda a, b: matmul(a.reshape(-1), b.reshape(-1)))
+handles(np.vdot, arrays=2)(lambda a, b: matmul(a.reshape(-1).conj(), b.reshape(-1)))

@@ -3,7 +3,8 @@
 The search follows globals, closures, defaults, containers and the attributes that the code
 names, through every Python function that it meets. It errs on one side only: on meeting
 anything whose state it cannot see (a file, a generator, an extension type) it gives up, and the
-snapshot never counts as current.
+snapshot never counts as current. The exception is bulk that the tape cannot hold: of a very large
+array, or of large items of a dict that were not looked up, it keeps just a sample, and says so.
 """
 
 import abc
@@ -11,6 +12,7 @@ import builtins
 import collections
 import dis
 import functools
+import math
 import operator
 import types
 import typing
@@ -23,6 +25,10 @@ from cdescent._jit.traced import Traced
 
 MISSING = object()
 SEARCH_LIMIT = 5000
+# The elements that are watched in a large array: about as many cache misses as a small solve takes.
+SAMPLE_SIZE = 64
+# As many numbers are compared in some ten microseconds, and an object takes as long as OBJECT_COST.
+ALWAYS_WATCHED, OBJECT_COST = 2**15, 64
 # The flag of a class that was made at run time, as by a class statement.
 HEAP_TYPE = 1 << 9
 
@@ -42,10 +48,12 @@ TRANSPARENT |= {abc.ABC, typing.Generic}
 
 # The functions of these modules depend on their arguments alone, but for the ones named below.
 PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
-PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.")
+PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.", "scipy._external.")
 IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
 IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
 IMPURE |= {"attrgetter", "methodcaller", "open", "input", "fromfile", "memmap"}
+# Distributions and sparse matrices, whose results depend on the values of their attributes alone.
+PLAIN_DATA_PACKAGES = ("scipy.stats.", "scipy.sparse.")
 # Attributes that lead to state which the code does not name.
 INDIRECT = {"__dict__", "__globals__", "__getattribute__", "__closure__"}
 # Special methods that take no part in computing a value.
@@ -96,12 +104,15 @@ def contents(container: Any) -> tuple[Any, ...]:
     return (*container, *container.values()) if isinstance(container, dict) else tuple(container)
 
 
-def fingerprint(array: np.ndarray) -> tuple[Any, ...]:
-    return array.shape, array.dtype, array.tobytes()
+def fingerprint(array: np.ndarray, largest: float = math.inf) -> tuple[Any, ...]:
+    watched = array if array.size <= largest else array.flat[:: array.size // SAMPLE_SIZE]
+    return array.shape, array.dtype, watched.tobytes()
 
 
 class Snapshot:
-    def __init__(self, roots: Iterable[Any]) -> None:
+    def __init__(self, roots: Iterable[Any], largest: int, keys_read: dict[int, set[Any]]) -> None:
+        # The size beyond which an array is only sampled, and whether one is.
+        self.largest, self.is_sampled = max(largest, ALWAYS_WATCHED), False
         self.entries: list[tuple[Any, str, Any]] = []
         self.attributes: list[tuple[Any, str, Any]] = []
         self.containers: list[tuple[Any, tuple[Any, ...]]] = []
@@ -110,7 +121,9 @@ class Snapshot:
         self.roots = list(roots)
         self.seen: dict[int, Any] = {}
         try:
-            Search(self).run(self.roots)
+            search = Search(self, keys_read)
+            search.run(self.roots)
+            self.is_sampled |= not search.covers_unread()
             self.complete = True
         except Hidden:
             self.complete = False
@@ -132,12 +145,17 @@ class Snapshot:
             now = contents(container)
             if len(now) != len(items) or not all(map(operator.is_, now, items)):
                 return False
-        return not self.arrays or all(fingerprint(array) == then for array, then in self.arrays)
+        return not self.arrays or all(
+            fingerprint(array, self.largest) == then for array, then in self.arrays
+        )
 
 
 class Search:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
+    def __init__(self, snapshot: Snapshot, keys_read: dict[int, set[Any]]) -> None:
+        self.snapshot, self.keys_read = snapshot, keys_read
+        # The items of dicts that were not looked up come last, and only within a budget.
+        self.unread: list[Any] = []
+        self.budget = math.inf
         self.pending: list[Any] = []
         # Any object may reach any of the code, so each name is looked up in every namespace.
         self.names: set[str] = set()
@@ -153,11 +171,25 @@ class Search:
                     seen[id(value)] = value
                     if len(seen) > SEARCH_LIMIT:
                         raise Hidden
+                    self.spend(value.size if type(value) is np.ndarray else OBJECT_COST)
                     self.visit(value)
             for namespace, done in self.namespaces:
                 for name in self.names - done:
                     self.watch_entry(namespace, name)
                 done |= self.names
+
+    def covers_unread(self) -> bool:
+        self.budget, self.keys_read = ALWAYS_WATCHED, {}
+        try:
+            self.run(self.unread)
+        except Hidden:
+            return False
+        return True
+
+    def spend(self, numbers: int) -> None:
+        self.budget -= numbers
+        if self.budget < 0:
+            raise Hidden
 
     def watch_entry(self, namespace: Any, name: str) -> Any:
         value = namespace.get(name, MISSING)
@@ -181,7 +213,8 @@ class Search:
             if value.__name__.endswith("(vectorized)"):
                 raise Hidden
         elif kind is np.ndarray and not value.dtype.hasobject:
-            self.snapshot.arrays.append((value, fingerprint(value)))
+            self.snapshot.arrays.append((value, fingerprint(value, self.snapshot.largest)))
+            self.snapshot.is_sampled |= value.size > self.snapshot.largest
         elif kind is types.ModuleType:
             self.visit_module(value)
         elif kind is types.BuiltinFunctionType or kind is type(np.sum):
@@ -205,6 +238,8 @@ class Search:
             made = value.__module__ == "builtins" and value.__flags__ & HEAP_TYPE
             if made or not is_pure(value.__module__, value.__name__):
                 self.visit_class(value)
+        elif f"{kind.__module__}.".startswith(PLAIN_DATA_PACKAGES) and kind.__dictoffset__:
+            self.visit_plain_data(value)
         elif not isinstance(value, np.dtype):
             self.visit_instance(value)
 
@@ -243,13 +278,31 @@ class Search:
         if type(kind) not in (type, abc.ABCMeta):
             self.visit_class(type(kind))
 
+    def visit_items(self, container: Any) -> None:
+        keys = self.keys_read.get(id(container))
+        if keys is None or type(container) is not dict:
+            self.pending += contents(container)
+            return
+        self.pending += container
+        for key, item in container.items():
+            (self.pending if key in keys else self.unread).append(item)
+
+    def visit_plain_data(self, value: Any) -> None:
+        """A distribution makes methods for itself. A function that draws from it is refused."""
+        namespace = self.watch_attribute(value, "__dict__")
+        for name, item in namespace.items():
+            is_method = isinstance(item, types.MethodType | np.vectorize)
+            if name != "_random_state" and not (is_method and hasattr(value, "badvalue")):
+                self.watch_entry(namespace, name)
+
     def visit_instance(self, value: Any) -> None:
         kind = type(value)
         if isinstance(value, tuple | frozenset):
             self.pending += value
         elif isinstance(value, list | dict | set):
+            self.spend(OBJECT_COST * len(value))
             self.snapshot.containers.append((value, contents(value)))
-            self.pending += contents(value)
+            self.visit_items(value)
         elif isinstance(value, functools.partial):
             self.pending += [value.func, value.args, value.keywords]
         elif kind not in TRANSPARENT and not kind.__flags__ & HEAP_TYPE:

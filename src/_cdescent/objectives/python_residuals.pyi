@@ -9,7 +9,8 @@ from _cdescent.objectives.residuals import Residuals
 class SparseJacobian(Exception): ...
 
 @disjoint_base
-class PythonFunction(Residuals): ...
+class PythonFunction(Residuals):
+    compiled: Residuals | None
 
 @final
 class PythonResiduals(PythonFunction):

@@ -50,7 +50,7 @@ cdef class PythonFunction(Residuals):
     """The values come from `compiled` if there is one, and then only `jac` is Python's."""
 
     cdef object function, jac
-    cdef Residuals compiled
+    cdef readonly Residuals compiled
 
     cdef object invoke(self, function, const double* x):
         raise NotImplementedError
