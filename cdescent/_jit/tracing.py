@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _cdescent.objectives.python_residuals import scalars_of
 from _cdescent.tape.tape import Tape, TapeObjective, Workspace, evaluate_branch
 from cdescent._common.validate import Array
 from cdescent._jit import conditions, derivatives, operations  # noqa: F401  (for its handlers)
@@ -50,6 +51,8 @@ class Signature(NamedTuple):
         if self.role == MODEL:
             # As in a plain fit, the model may change its own copy of an array.
             xdata = values[0]
+            if type(xdata) is np.ndarray and type(x) is np.ndarray:
+                return function(xdata.copy(), *scalars_of(x))
             is_array = type(xdata) is np.ndarray or type(xdata) is Traced and xdata.ndim
             return function(xdata.astype(xdata.dtype) if is_array else xdata, *x)
         if is_flat and not self.keywords:

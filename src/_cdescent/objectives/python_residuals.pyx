@@ -34,6 +34,17 @@ cdef inline void place(tuple arguments, Py_ssize_t index, object item) noexcept:
     PyTuple_SET_ITEM(arguments, index, item)
 
 
+def scalars_of(x):
+    """tuple(x) for a vector of float64, several times as quickly."""
+    cdef Py_ssize_t j
+    if not is_plain_vector(x):
+        return tuple(x)
+    cdef tuple items = PyTuple_New(cnp.PyArray_SIZE(x))
+    for j in range(len(items)):
+        place(items, j, scalar(<void*>(data(x) + j), FLOAT64, NULL))
+    return items
+
+
 cdef inline bint is_plain_vector(object value) noexcept:
     return (cnp.PyArray_CheckExact(value) and cnp.PyArray_NDIM(value) == 1
             and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE)
