@@ -39,10 +39,14 @@ def may_need_python(core: Any) -> bool:
 
 
 def spread_of(answers: Array) -> list[int]:
-    """Evenly spaced rows among those that hold an answer, from the first to the last."""
-    (solved,) = np.nonzero(np.isfinite(answers[:, 0]))
-    count = min(solved.size, SPREAD)
-    return solved[np.linspace(0, solved.size - 1, count).round().astype(int)].tolist()
+    """Evenly spaced rows, from the first to the last. One without an answer yields to the next."""
+    marks = np.linspace(0, len(answers) - 1, min(len(answers), SPREAD)).round().astype(int).tolist()
+    rows = []
+    for start, stop in zip(marks, [*marks[1:], len(answers)], strict=True):
+        is_solved = np.isfinite(answers[start:stop, 0])
+        if is_solved.any():
+            rows.append(start + int(is_solved.argmax()))
+    return rows
 
 
 def plain_function(jitted: Any, cause: NeedsPython) -> Callable[..., Any]:

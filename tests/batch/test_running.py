@@ -141,7 +141,7 @@ def test_an_exception_on_another_thread_is_the_one_raised(monkeypatch):
 @pytest.mark.parametrize("error", [KeyError("mine"), StopIteration(), KeyboardInterrupt()])
 def test_a_callbacks_exception_propagates(error):
     def fun(x):
-        if float(x[0]) > 5:
+        if np.unique(x)[0] > 5:
             raise error
         return x[0] ** 2
 
@@ -173,7 +173,7 @@ def test_progress_counts_up_to_the_total(monkeypatch):
 
     def slow(x):
         time.sleep(0.015)
-        return 0 * float(x[0])
+        return 0 * np.unique(x)[0]
 
     cd.minimize_many(slow, np.ones((3, 1)), progress=True)
     assert all(f"{done}/3" in screen.getvalue() for done in (1, 2, 3))
