@@ -10,6 +10,7 @@ import pytest
 import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib import NumpyVersion
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, OptimizeWarning
 
@@ -178,6 +179,8 @@ def test_robust_fits_match_scipy(loss):
 
 @pytest.mark.parametrize("sigma", [None, 2, np.linspace(1, 2, 50), np.eye(50) + 0.1])
 def test_nans_are_omitted(sigma):
+    if np.ndim(sigma) and NumpyVersion(scipy.__version__) < "1.15.0":
+        pytest.skip("this SciPy does not omit from sigma")
     x, y = X.copy(), Y.copy()
     x[3] = y[7] = np.nan
     found = cd.curve_fit(decay, x, y, sigma=sigma, nan_policy="omit")
