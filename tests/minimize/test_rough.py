@@ -142,3 +142,16 @@ def test_many_least_absolute_deviations(method, exact, fewest):
         successes += result.success
         assert not result.success or result.fun < 1.0001 * least
     assert successes >= fewest
+
+
+@scipy_methods
+def test_every_variable_leaves_its_crest(method):
+    """The slope of each stays exactly zero until it is moved."""
+    result = cd.minimize(
+        lambda x: np.sum((x**2 - 1) ** 2),
+        np.zeros(4),
+        jac=lambda x: 4 * x * (x**2 - 1),
+        method=method,
+    )
+    assert result.success
+    assert_allclose(abs(result.x), 1, atol=1e-4)

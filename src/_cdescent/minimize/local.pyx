@@ -173,7 +173,8 @@ cdef class Neighbourhood:
         cdef Py_ssize_t j
         cdef double least = UNEXPLORED * self.magnitude()
         for j in range(self.n):
-            if not is_explored(self, j, least):
+            # By symmetry a slope can stay zero while the steps turn its valley into a ridge.
+            if not is_explored(self, j, least) or not (self.centre.g[j] or self.is_constant):
                 self.curvature[j] = 0
 
     cdef double value_along(self, const double* direction, double step) except? -1 nogil:
