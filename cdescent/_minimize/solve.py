@@ -157,7 +157,7 @@ def minimize(
         fun = plain_function(fun, cause)
         given = (plain_gradient(fun, jac, method), hess, hessp, bounds, (), tol, callback, options)
         ours = {"step": step, "scaling": scaling, "history": history, "progress": progress}
-        return minimize(fun, x0, args, method, *given, **ours)
+        return minimize(fun, x0, args, method, *given, **ours, workers=workers)
 
     if isinstance(jac, str) and jac == "cs" and isinstance(objective, PythonObjective):
         result["nfev"] += x0.size * result["njev"]
