@@ -16,7 +16,7 @@ from _cdescent.common.monitor import Monitor
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
-from _cdescent.tape.tape import TapeResiduals
+from _cdescent.tape.adapters import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
 from cdescent._common.validate import Array

@@ -12,7 +12,7 @@ from _cdescent.batch.minima import Binding, MinimizeJob
 from _cdescent.common.monitor import Monitor
 from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.objective import Objective
-from _cdescent.tape.tape import TapeObjective
+from _cdescent.tape.adapters import TapeObjective
 from cdescent._batch.callbacks import traced_or_plain, warn_of_python
 from cdescent._batch.dispatch import run
 from cdescent._batch.operands import (

@@ -1,8 +1,6 @@
 """From a graph to the instructions of src/_cdescent/tape/instructions.h.
 
-Nodes are sorted into stages. Even stages hold scalar and whole-array instructions. An odd stage
-holds one loop for each array length, whose intermediate results never leave a few block-sized
-registers. What depends only on the inputs goes into a program of its own, which runs once.
+What depends only on the inputs goes into a program of its own, which runs once.
 """
 
 from collections import defaultdict
@@ -11,22 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _cdescent.tape.tape import BLOCK, ELEMENTWISE, INSTRUCTIONS, Tape
-from cdescent._jit.elementwise import Elementwise
+from _cdescent.tape.machine import ARITHMETIC, BLOCK, ELEMENTARY, INSTRUCTIONS, PAIRS
+from _cdescent.tape.tape import Tape
+from cdescent._jit.elementwise import KERNELS, Elementwise
 from cdescent._jit.graph import CONSTANT, VARYING, Node, Operation, ancestry
-from cdescent._jit.linear import Whole, compact, index_size, place, take, total
+from cdescent._jit.linear import Whole, compact, index_size, place, take
+from cdescent._jit.schedule import Pair, fuse, is_reduction, row_product, schedule
 
 CODES = {name: code for code, name in enumerate(INSTRUCTIONS)}
 # The instructions that can serve four trial steps at once.
-LANE_CODES = {CODES[name] for name in (*ELEMENTWISE, "call", "variable")}
-LANES = 4
+LANE_CODES = {CODES[name] for name in (*ARITHMETIC, *PAIRS, *ELEMENTARY, "call", "variable")}
+LANES, ROW_LENGTH = 4, 10
 # An operand is 4 * address plus one of these.
 SCALAR, REGISTER, ARRAY = 0, 1, 3
 EMIT = Operation("emit")
 # Instructions that cost more than reading their result back from the cache, and how many numbers
 # of such results one program may leave for the next.
-CHEAP = frozenset(ELEMENTWISE) - {"exp", "log", "sqrt", "divide"}
+CHEAP = frozenset(ARITHMETIC) - {"sqrt", "divide"}
 MOST_CARRIED = 2**15
+# A matrix that only multiplies vectors is not copied from this size on, which outgrows the L1 cache.
+LEAST_IN_PLACE = 2**12
+# The nanoseconds that machine code saves, as measured: on an instruction, and on each element.
+OVERHEAD, ELEMENT_OVERHEAD = 1.5, 0.05
 
 
 class Program(NamedTuple):
@@ -50,40 +54,6 @@ def padded(size: int) -> int:
     return (size + 2 * LANES - 1) // LANES * LANES
 
 
-def loop_size(node: Node) -> int:
-    """The length of the loop that computes the node, or 0 if it stands outside loops."""
-    operation = node.operation
-    if operation is total:
-        return node.operands[0].size
-    if node.size == 1 or operation is place or isinstance(operation, Whole):
-        return 0
-    return 0 if operation is take and isinstance(node.detail, range) else node.size
-
-
-def schedule(nodes: list[Node]) -> tuple[list[tuple[int, list[Node]]], set[Node]]:
-    """(loop size, nodes) in order of execution, and the nodes that are read outside their own."""
-    groups: dict[tuple[int, int], list[Node]] = defaultdict(list)
-    homes: dict[Node, tuple[int, int]] = {}
-    escaping = set()
-    for node in nodes:
-        size = loop_size(node)
-        stage = 1 if size else 0
-        for operand in node.operands:
-            if operand in homes:
-                ready, other_size = homes[operand]
-                if not size:
-                    ready += ready % 2
-                elif other_size != size or operand.size == 1 or node.operation is take:
-                    ready += 1 + ready % 2
-                stage = max(stage, ready)
-        home = homes[node] = (stage, size)
-        groups[home].append(node)
-        for operand in node.operands:
-            if homes.get(operand) != home:
-                escaping.add(operand)
-    return [(home[1], groups[home]) for home in sorted(groups)], escaping
-
-
 class Assembler:
     def __init__(self, variable: Node) -> None:
         self.variable = variable
@@ -98,6 +68,7 @@ class Assembler:
         self.tables_size = 1
         self.table_starts: dict[bytes, int] = {}
         self.ufuncs: dict[np.ufunc, int] = {}
+        self.pairs: dict[Node, Pair] = {}
 
     def allocate(self, size: int) -> int:
         address = self.top
@@ -135,15 +106,21 @@ class Assembler:
     ) -> None:
         start = self.table(table) if table else 0
         number = self.ufuncs.setdefault(ufunc, len(self.ufuncs)) if ufunc else 0
-        self.rows.append([CODES[name], size, detail, start, number, out, *operands, 0, 0, 0][:9])
+        row = [CODES[name], size, detail, start, number, out, *operands]
+        self.rows.append(row + [0] * (ROW_LENGTH - len(row)))
+
+    def reads(self, node: Node) -> tuple[Node, ...]:
+        return self.pairs[node].operands if node in self.pairs else node.operands
 
     def instruct(self, node: Node, out: int) -> None:
         operation, name = node.operation, node.operation.name
-        operands = [self.operands[operand] for operand in node.operands]
+        operands = [self.operands[operand] for operand in self.reads(node)]
         if operation is take and node.size == 1 and node.operands[0] is self.variable:
             return self.write("variable", out, detail=node.detail.start)
-        self.variable_is_array |= self.variable in node.operands
-        if isinstance(operation, Elementwise) and name not in ELEMENTWISE:
+        self.variable_is_array |= self.variable in self.reads(node)
+        if node in self.pairs:
+            self.write(self.pairs[node].instruction, out, operands)
+        elif isinstance(operation, Elementwise) and name not in KERNELS:
             self.write(operation.code, out, operands, detail=len(operands), ufunc=operation.ufunc)
         elif operation is take and isinstance(node.detail, bytes):
             self.write("gather", out, operands, table=node.detail)
@@ -158,6 +135,10 @@ class Assembler:
                     self.write("add_to", out + 4 * index.start, [part], len(index))
                 else:
                     self.write("scatter", out, [part], index_size(index), table=index)
+        elif product := row_product(node):
+            name = name.replace("matmul", "rows_sum" if product.is_sum else "rows_dot")
+            operands = [self.operands[product.matrix], self.operands[product.vector]]
+            self.write(name, out, operands, detail=product.width)
         elif isinstance(operation, Whole):
             self.write(operation.code, out, operands, node.size, *operation.encode(node))
         else:
@@ -165,23 +146,23 @@ class Assembler:
 
     def loop(self, size: int, nodes: list[Node], escaping: set[Node]) -> None:
         self.write("loop", 0, size=size, detail=len(nodes))
-        last_reader = {operand: node for node in nodes for operand in node.operands}
+        last_reader = {operand: node for node in nodes for operand in self.reads(node)}
         free: list[int] = []
         for node in nodes:
             if node.operation is EMIT:
                 out = 0
-            elif node in escaping or node.size == 1:
+            elif node in escaping or is_reduction(node):
                 out = self.store(node)
             else:
                 out = free.pop() if free else 4 * self.allocate(min(size, BLOCK)) + REGISTER
                 self.operands[node] = out
             self.instruct(node, out)
-            for operand in dict.fromkeys(node.operands):
+            for operand in dict.fromkeys(self.reads(node)):
                 if last_reader[operand] is node and self.operands[operand] & 3 == REGISTER:
                     free.append(self.operands[operand])
 
     def program(self, kept: Sequence[Node], outputs: Sequence[Node] = ()) -> list[int]:
-        """Returns (start, stop) of instructions that leave `kept` in memory and emit `outputs`."""
+        """Instructions that leave `kept` in memory and emit `outputs`: (start, stop, overhead)."""
         emits: dict[Node, list[Node]] = defaultdict(list)
         offset = 0
         for output in outputs:
@@ -194,27 +175,45 @@ class Assembler:
             nodes += [node, *emits.pop(node, ())]
         groups, escaping = schedule(nodes + [emit for rest in emits.values() for emit in rest])
         escaping.update(kept)
-        start = len(self.rows)
+        start, overhead = len(self.rows), 0.0
         for size, group in groups:
+            group, self.pairs = fuse(group, escaping)
+            cheap = sum(node.operation.name in ARITHMETIC for node in group)
+            overhead += cheap * (OVERHEAD + ELEMENT_OVERHEAD * size)
             if size:
                 self.loop(size, group, escaping)
                 continue
             for node in group:
                 is_view = node.operation is take and node.size > 1
                 self.instruct(node, 0 if is_view or node.operation is EMIT else self.store(node))
-        return [start, len(self.rows)]
+        return [start, len(self.rows), round(overhead)]
 
 
 def carried(first: Program, second: Program, known: dict[Node, int]) -> list[Node]:
     """The costly nodes that both programs need, the latest first: each spares its ancestors."""
-    needed = set(ancestry(map(compact, second.outputs), known))
+    needed = set(map(compact, second.outputs))
+    available = set(ancestry(map(compact, first.outputs), known))
     nodes, room = [], MOST_CARRIED
-    for node in reversed(ancestry(map(compact, first.outputs), known)):
-        costly = isinstance(node.operation, Elementwise) and node.operation.name not in CHEAP
-        if costly and node in needed and node.size <= room:
+    for node in reversed(ancestry(needed, known)):
+        if node not in needed:
+            continue
+        if node in available and is_costly(node) and node.size <= room:
             nodes.append(node)
             room -= node.size
+        else:
+            needed.update(node.operands)
     return nodes
+
+
+def is_costly(node: Node) -> bool:
+    return isinstance(node.operation, Elementwise) and node.operation.name not in CHEAP
+
+
+def is_read_in_place(matrix: Node, nodes: list[Node], roots: list[Node]) -> bool:
+    if matrix.size < LEAST_IN_PLACE or matrix in roots:
+        return False
+    products = [row_product(node) for node in nodes if matrix in node.operands]
+    return bool(products) and all(product and product.matrix is matrix for product in products)
 
 
 def assemble(
@@ -238,36 +237,42 @@ def assemble(
     nodes = ancestry(roots)
     # Another branch may read any input, and copies it from here.
     guarded, read = programs[0].failures is not None, set(nodes)
-    slots = [[-1, -1, 0] for _ in inputs]
+    slots = [[-1, -1, 0, 0] for _ in inputs]
     for k, node in enumerate(inputs):
-        if node:
+        if node and k not in excerpts and is_read_in_place(node, nodes, roots):
+            assembler.operands[node] = 4 * assembler.allocate(1) + ARRAY
+            slots[k] = [assembler.operands[node] // 4, node.size, 0, 1]
+        elif node:
             address = assembler.store(node) // 4 if guarded or node in read else -1
-            slots[k] = [address, node.size, assembler.table(excerpts[k]) if k in excerpts else 0]
+            slots[k] = [address, node.size, assembler.table(excerpts[k]) if k in excerpts else 0, 0]
     needed = roots.copy()
     for node in nodes:
         if node.operation is CONSTANT:
             assembler.store_constant(node)
         elif node.sources & VARYING:
             needed += node.operands
-    entries = [assembler.program([node for node in needed if not node.sources & VARYING]) + [0] * 3]
+    *bounds, _ = assembler.program([node for node in needed if not node.sources & VARYING])
+    entries = [bounds + [0] * 4]
 
     # The other programs share the rest of the memory, unless one follows another.
     top, prepared, carries = assembler.top, assembler.operands, False
     for program, after in zip(programs, [*programs[1:], Program()], strict=True):
         kept = carried(program, after, prepared) if after.follows else []
         assembler.top, assembler.operands = top, prepared.copy()
-        bounds = assembler.program([*filter(None, program.scalars), *kept], program.outputs)
-        entries.append(bounds + [assembler.operands[at] if at else 0 for at in program.scalars])
+        left = [*filter(None, program.scalars), *kept]
+        *bounds, overhead = assembler.program(left, program.outputs)
+        scalars = [assembler.operands[at] if at else 0 for at in program.scalars]
+        entries.append([*bounds, *scalars, overhead])
         if kept:
             top = assembler.top
             prepared = prepared | {node: assembler.operands[node] for node in kept}
             carries = True
 
     return Tape(
-        np.array(assembler.rows, np.intp).reshape(-1, 9),
+        np.array(assembler.rows, np.intp).reshape(-1, ROW_LENGTH),
         np.frombuffer(b"".join(reversed(assembler.constants))),
         np.frombuffer(b"".join(assembler.tables), np.intp),
-        np.array(slots, np.intp).reshape(-1, 3),
+        np.array(slots, np.intp).reshape(-1, 4),
         np.array(entries, np.intp),
         tuple(assembler.ufuncs),
         n=n,
@@ -277,10 +282,5 @@ def assemble(
         carries=carries,
         has_lanes=not guarded
         and all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
-        nonlinear=any(
-            node.sources & VARYING
-            and isinstance(node.operation, Elementwise)
-            and node.operation.name not in CHEAP
-            for node in nodes
-        ),
+        nonlinear=any(node.sources & VARYING and is_costly(node) for node in nodes),
     )

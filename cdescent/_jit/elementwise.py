@@ -1,6 +1,6 @@
 """The elementwise operations, each with its derivative.
 
-The core has kernels for the names in ELEMENTWISE. For the others it calls the ufunc's own inner
+The core has kernels for the names in KERNELS. For the others it calls the ufunc's own inner
 loop, which needs no GIL and gives NumPy's or SciPy's result at their speed.
 """
 
@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from _cdescent.tape.tape import ELEMENTWISE, double_loop
+from _cdescent.tape.machine import ARITHMETIC, ELEMENTARY, double_loop
 from cdescent._jit.graph import PAIR, RULES, VARIABLE, Node, Operation, Share
 from cdescent._jit.linear import by_parts, compact, spread, total
 
+KERNELS = frozenset(ARITHMETIC + ELEMENTARY)
 LN2, LN10 = math.log(2), math.log(10)
 
 # The rules for operands of which some are complex. complex_rules.py fills it.
@@ -39,7 +40,7 @@ def is_supported(ufunc: np.ufunc) -> bool:
     rule = RULES.get(ufunc.__name__) or COMPLEX_RULES.get(ufunc.__name__)
     if rule is None or ufunc not in namesakes(ufunc.__name__):
         return False
-    return not isinstance(rule, Elementwise) or rule.name in ELEMENTWISE or double_loop(ufunc) >= 0
+    return not isinstance(rule, Elementwise) or rule.name in KERNELS or double_loop(ufunc) >= 0
 
 
 class Elementwise(Operation):
@@ -137,11 +138,21 @@ class Divide(Elementwise):
             yield b, chain(share if b.size == node.size else total(share), -(1 / b)), None
 
 
-class Held(Elementwise):
-    """a + b, with no derivative."""
+class Internal(Elementwise):
+    """It stands for no ufunc, so it is left to the tape even on constants."""
 
     def register(self) -> None:
-        """It stands for no ufunc."""
+        pass
+
+    def shortcut(self, *operands: Node) -> Node | None:
+        return operands[0].graph.add(self, operands, max(operand.size for operand in operands))
+
+
+class Logistic(Elementwise):
+    """scipy.special.expit, which derivatives need whether or not SciPy's is loaded."""
+
+    def compute(self, *values: Any) -> float:
+        return float(1 / (1 + np.exp(-values[0])))
 
 
 class Chain(Elementwise):
@@ -168,12 +179,19 @@ class Where(Elementwise):
 
 
 class Power(Elementwise):
+    """Its node also has the base's logarithm in two parts, which other nodes may share."""
+
     def shortcut(self, *operands: Node) -> Node | None:
-        a, exponent = operands[0], operands[1].value
+        a: Any = operands[0]
+        exponent = operands[1].value
         if exponent == 0.5:
             return RULES["sqrt"](a)
         if exponent not in (-2, -1, 0, 1, 2, 3, 4):
-            return None
+            if a.value is not None and exponent is not None:
+                return None
+            logarithm = np.log(a)
+            parts = logarithm, LOG_REST(a, logarithm)
+            return a.graph.add(self, (*operands, *parts), max(a.size, operands[1].size))
         if exponent < 0:
             return 1 / a**-exponent
         if exponent < 2:
@@ -191,10 +209,6 @@ def held(a: Node) -> Any:
     return HELD(a, a.graph.zero) if a.sources & VARIABLE else a
 
 
-def logistic(a: Any) -> Any:
-    return 1 / (1 + np.exp(-a))
-
-
 def lead(a: Any, b: Any) -> Any:
     """The derivative of maximum(a, b) by a. A tie is shared equally."""
     return np.greater(a, b) + 0.5 * np.equal(a, b)
@@ -206,9 +220,23 @@ def truth(a: Any) -> Any:
 
 chain = Chain("chain", lambda y, a, b: b, lambda y, a, b: a)
 where = Where("where", None, lambda y, c, a, b: c, lambda y, c, a, b: 1 - c)
-HELD = Held("add", None, None)
+HELD, LOG_REST = Internal("add", None, None), Internal("log_rest", None, None)
+logistic: Any = Logistic("expit", lambda y, a: y * logistic(-a))
 Multiply("multiply", lambda y, a, b: b, lambda y, a, b: a)
-Power("power", lambda y, a, b: chain(b, a ** (b - 1)), lambda y, a, b: chain(y, np.log(a)))
+Power(
+    "power",
+    lambda y, a, b, *_: chain(b, LOWER_POWER(a, b, y)),
+    lambda y, a, b, logarithm, _: chain(y, logarithm),
+    None,
+    None,
+)
+# a ** (b - 1), given a ** b.
+LOWER_POWER = Internal(
+    "lower_power",
+    lambda y, a, b, _: chain(b - 1, a ** (b - 2)),
+    lambda y, a, b, _: chain(y, np.log(a)),
+    None,
+)
 Elementwise("add", lambda y, a, b: 1, lambda y, a, b: 1)
 Elementwise("subtract", lambda y, a, b: 1, lambda y, a, b: -1)
 Divide("divide", lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
@@ -241,7 +269,7 @@ Elementwise("arctan", lambda y, a: 1 / (1 + a * a))
 Elementwise("arctan2", lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -a / (a * a + b * b))
 Elementwise("sinh", lambda y, a: np.cosh(a))
 Elementwise("cosh", lambda y, a: np.sinh(a))
-Elementwise("tanh", lambda y, a: np.cosh(a) ** -2)
+Elementwise("tanh", lambda y, a: 4 * logistic(2 * a) * logistic(-2 * a))
 Elementwise("arcsinh", lambda y, a: 1 / np.hypot(a, 1))
 Elementwise("arccosh", lambda y, a: 1 / (np.sqrt(a - 1) * np.sqrt(a + 1)))
 Elementwise("arctanh", lambda y, a: 1 / ((1 - a) * (1 + a)))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.objectives.python_residuals import PythonFunction
-from _cdescent.tape.tape import TapeObjective, TapeResiduals
+from _cdescent.tape.adapters import TapeObjective, TapeResiduals
 from cdescent._common.validate import Array
 from cdescent._jit.errors import NeedsPython
 

@@ -4,9 +4,10 @@ import functools
 import sys
 import types
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, overload
 
-from _cdescent.tape.tape import TapeObjective, TapeResiduals, Workspace
+from _cdescent.tape.adapters import TapeObjective, TapeResiduals
+from _cdescent.tape.tape import Workspace
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array
 from cdescent._jit.arguments import flatten
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 
 NO_KEYWORDS: Mapping[str, Any] = {}
 TAPES_KEPT = 16
+NOT_GIVEN: Any = ...
 
 
 class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
@@ -26,8 +28,9 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
 
     __wrapped__: Callable[Parameters, Result]
 
-    def __init__(self, function: Callable[Parameters, Result]) -> None:
+    def __init__(self, function: Callable[Parameters, Result], compile: bool | None = None) -> None:
         functools.update_wrapper(self, function, updated=())
+        self._compile = compile
         self._traces: dict[Hashable, Variants] = {}
         self._owner = 0
 
@@ -40,7 +43,7 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
     def __get__(self, instance: Any, owner: Any = None) -> "Jitted[..., Result]":
         if instance is None or not isinstance(self.__wrapped__, types.FunctionType):
             return self
-        method = Jitted(types.MethodType(self.__wrapped__, instance))
+        method = Jitted(types.MethodType(self.__wrapped__, instance), self._compile)
         method._traces, method._owner = self._traces, id(instance)
         return method
 
@@ -48,9 +51,10 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
         name = getattr(self, "__qualname__", "")
         module = sys.modules.get(self.__module__)
         named = functools.reduce(lambda at, part: getattr(at, part, None), name.split("."), module)
+        state = None if self._compile is None else {"_compile": self._compile}
         if named is self and isinstance(self.__wrapped__, types.FunctionType):
-            return restore, (self._undecorated, name)
-        return jit, (self.__wrapped__,)
+            return restore, (self._undecorated, name), state
+        return jit, (self.__wrapped__,), state
 
     @functools.cached_property
     def _undecorated(self) -> types.FunctionType:
@@ -80,7 +84,7 @@ class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
             # A change to an array that is only sampled shows in the function's values.
             if not variants.snapshot.is_sampled or workspace.source.matches(workspace, x0):
                 return workspace
-        variants = Variants(self.__wrapped__, Signature(*key[1:]), x0, leaves)
+        variants = Variants(self.__wrapped__, Signature(*key[1:], self._compile), x0, leaves)
         # Each step is atomic, so threads need no lock; at worst two trace the same thing.
         self._traces[key] = variants
         for old in list(self._traces)[:-TAPES_KEPT]:
@@ -112,11 +116,19 @@ def restore(function: Callable[..., Any], name: str) -> Jitted[..., Any]:
     return jitted
 
 
-def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+@overload
+def jit(
+    fun: Callable[Parameters, Result], *, compile: bool | None = None
+) -> Callable[Parameters, Result]: ...
+@overload
+def jit(
+    *, compile: bool | None = None
+) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]: ...
+def jit(fun: Any = NOT_GIVEN, *, compile: bool | None = None) -> Any:
     """Let the solvers run a NumPy function at compiled speed, with exact derivatives.
 
     The first solve with given shapes traces `fun` into a tape and checks the tape against it.
-    The core then evaluates the tape without calling Python. No compiler is involved. Extra
+    The core then evaluates the tape without calling Python. It needs no compiler. Extra
     arguments and `xdata` are inputs of the tape; if anything else that `fun` reads has changed
     by the next solve, it is traced again.
 
@@ -126,6 +138,10 @@ def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
         An objective for `minimize`, residuals for `least_squares` or a model for `curve_fit`,
         written with NumPy or `math`. Its side effects happen only while it is traced, and in
         one plain call that checks the answer of each solve.
+    compile : bool, optional
+        Whether a tape becomes machine code, which needs ``cdescent[llvm]`` and changes no bit of
+        any result. By default it does once it has run for long enough to pay for that. Without
+        `fun`, this gives a decorator.
 
     Returns
     -------
@@ -154,6 +170,12 @@ def jit(fun: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     >>> cd.minimize(rosenbrock, [-1.2, 1.0]).x.round(4)
     array([1., 1.])
     """
+    if compile is not None and type(compile) is not bool:
+        raise TypeError(f"compile must be True, False or None, not {compile!r}")
+    if fun is NOT_GIVEN:
+        return functools.partial(jit, compile=compile)
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-    return fun if isinstance(fun, Compiled) else Jitted(fun)
+    if isinstance(fun, Jitted) and compile not in (None, fun._compile):
+        return Jitted(fun.__wrapped__, compile)
+    return fun if isinstance(fun, Compiled) else Jitted(fun, compile)

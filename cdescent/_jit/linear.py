@@ -195,6 +195,17 @@ spread, total, take, place = Spread("spread"), Sum("sum"), Take("take"), Place("
 matmul, chain_matmul = Matmul("matmul"), Matmul("chain_matmul")
 
 
+def pieces(node: Node) -> list[Node]:
+    """Nodes that, end to end, make this one: scalars, if it is put together from them alone."""
+    is_dense = node.operation is place and node.size <= 2 * len(node.operands)
+    if not is_dense or any(index_size(index) != 1 for index in node.detail):
+        return [node]
+    elements: dict[int, Node] = {}
+    for part, index in zip(node.operands, node.detail, strict=True):
+        elements[index[0]] = elements[index[0]] + part if index[0] in elements else part
+    return [elements.get(k, node.graph.zero) for k in range(node.size)]
+
+
 def compact(node: Node) -> Node:
     """The scalar that the node repeats, or else the node."""
     return node.operands[0] if node.operation is spread else node

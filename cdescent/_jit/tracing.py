@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _cdescent.objectives.python_residuals import scalars_of
-from _cdescent.tape.tape import Tape, TapeObjective, Workspace, evaluate_branch
+from _cdescent.tape.adapters import TapeObjective
+from _cdescent.tape.tape import Tape, Workspace, evaluate_branch
 from cdescent._common.validate import Array
 from cdescent._jit import conditions, derivatives, operations  # noqa: F401  (for its handlers)
 from cdescent._jit.arguments import NUMBER, read_only, rebuild
@@ -18,7 +19,8 @@ from cdescent._jit.errors import TraceError
 from cdescent._jit.excerpts import shrink_inputs
 from cdescent._jit.graph import DIRECTION, FIRST_INPUT, VARIABLE, Graph, Node
 from cdescent._jit.interception import intercepted
-from cdescent._jit.linear import take
+from cdescent._jit.linear import pieces, take
+from cdescent._jit.machine_code import equip
 from cdescent._jit.point import Point
 from cdescent._jit.traced import Traced, lift
 
@@ -44,6 +46,8 @@ class Signature(NamedTuple):
     positional: int
     keywords: tuple[str, ...]
     descriptions: tuple[Any, ...]
+    # The argument of `jit`.
+    compile: bool | None
 
     def call(self, function: Callable[..., Any], x: Any, leaves: Sequence[Any]) -> Any:
         is_flat = len(leaves) == self.positional + len(self.keywords)
@@ -206,7 +210,8 @@ class Trace:
 
     def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
         variable = self._vector(VARIABLE)
-        return assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
+        tape = assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
+        return equip(tape, self._signature.compile)
 
     def _assemble(self, result: Node, gradient: Node | None = None) -> Tape:
         graph, variable = self._graph, self._vector(VARIABLE)
@@ -219,8 +224,10 @@ class Trace:
             graph.known = {key: node for key, node in graph.known.items() if key[0] is not take}
         ties = None if gradient else conditions.ties([result, *graph.guards], variable)
         if self.scalar:
-            self._gradient = gradient or take(derivatives.gradient(result, variable), range(self.n))
-            both = Program(result, [self._gradient], failures=failures, ties=ties)
+            whole = gradient or derivatives.gradient(result, variable)
+            self._gradient = take(whole, range(self.n))
+            parts = pieces(whole)[: self.n] if len(pieces(whole)) > 1 else [self._gradient]
+            both = Program(result, parts, failures=failures, ties=ties)
             return self._tape([Program(result, failures=failures), both])
         direction = None
         if unrolls:

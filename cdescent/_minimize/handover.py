@@ -9,7 +9,7 @@ import scipy.optimize
 from scipy.optimize import OptimizeResult
 
 from _cdescent.objectives.objective import Objective
-from _cdescent.tape.tape import TapeObjective
+from _cdescent.tape.adapters import TapeObjective
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array, vector
 from cdescent._jit.errors import NeedsPython

@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 
 from _cdescent.objectives.objective import Objective
 from _cdescent.objectives.python import PythonObjective
-from _cdescent.tape.tape import TapeObjective
+from _cdescent.tape.adapters import TapeObjective
 from cdescent._common.compiled import Compiled
 from cdescent._common.complex_step import complex_step
 from cdescent._common.validate import Array

@@ -13,8 +13,9 @@
 /* A loop takes this many elements through all its instructions, so they stay in the L1 cache. */
 #define CD_BLOCK 128
 
-/* Name, and value in terms of the operands A, B and C. Truth is 1 and falsehood 0. */
-#define CD_ELEMENTWISE(X)                                                                    \
+/* Name, and value in terms of the operands A to D. Truth is 1 and falsehood 0.
+ * cdescent/_jit/ir.py writes the same arithmetic as machine code. */
+#define CD_ARITHMETIC(X)                                                                     \
     X(spread, A)                                                                             \
     X(add, lanes_add(A, B))                                                                  \
     X(subtract, lanes_sub(A, B))                                                             \
@@ -24,14 +25,41 @@
     X(negative, lanes_neg(A))                                                                \
     X(absolute, lanes_abs(A))                                                                \
     X(sqrt, lanes_sqrt(A))                                                                   \
-    X(exp, KERNEL(exp)(A))                                                                   \
-    X(log, KERNEL(log)(A))                                                                   \
     X(maximum, lanes_select(lanes_equal(A, A), lanes_max(A, B), A))                          \
     X(minimum, lanes_select(lanes_equal(A, A), lanes_min(A, B), A))                          \
     X(less, lanes_and(lanes_less(A, B), lanes_splat(1)))                                     \
     X(less_equal, lanes_and(lanes_less_equal(A, B), lanes_splat(1)))                         \
     X(equal, lanes_and(lanes_equal(A, B), lanes_splat(1)))                                   \
     X(where, lanes_select(lanes_equal(A, lanes_splat(0)), C, B))
+
+/* Two operations in one instruction. Each still rounds by itself. */
+#define CD_FOLLOWED(X, first, value)                                                         \
+    X(first##_then_add, lanes_add(value, C))                                                 \
+    X(first##_then_subtract, lanes_sub(value, C))                                            \
+    X(first##_then_subtract_from, lanes_sub(C, value))                                       \
+    X(first##_then_multiply, lanes_mul(value, C))                                            \
+    X(first##_then_chain, KERNEL(chain)(value, C))
+#define CD_PAIRS(X)                                                                          \
+    CD_FOLLOWED(X, add, lanes_add(A, B))                                                     \
+    CD_FOLLOWED(X, subtract, lanes_sub(A, B))                                                \
+    CD_FOLLOWED(X, multiply, lanes_mul(A, B))                                                \
+    CD_FOLLOWED(X, divide, lanes_div(A, B))                                                  \
+    CD_FOLLOWED(X, chain, KERNEL(chain)(A, B))
+
+#define CD_ELEMENTARY(X)                                                                     \
+    X(exp, KERNEL(exp)(A))                                                                   \
+    X(expm1, KERNEL(expm1)(A))                                                               \
+    X(expit, KERNEL(expit)(A))                                                               \
+    X(tanh, KERNEL(tanh)(A))                                                                 \
+    X(log, KERNEL(log)(A))                                                                   \
+    X(log1p, KERNEL(log1p)(A))                                                               \
+    X(logaddexp, KERNEL(logaddexp)(A, B))                                                    \
+    X(log_rest, KERNEL(log_rest)(A, B))                                                      \
+    X(power, KERNEL(power)(A, B, C, D))                                                      \
+    X(lower_power, KERNEL(lower_power)(A, B, C))                                             \
+    X(sin, KERNEL(sin)(A))                                                                   \
+    X(cos, KERNEL(cos)(A))                                                                   \
+    X(erf, KERNEL(erf)(A))
 
 #define CD_OTHERS(X)                                                                         \
     X(call, "a ufunc's own inner loop, on `detail` operands")                                \
@@ -41,6 +69,10 @@
     /* Only in a loop. */                                                                    \
     X(gather, "out = a[table]")                                                              \
     X(sum, "out = the sum of a")                                                             \
+    X(rows_dot, "out = a @ b, where a has `detail` columns, and b is read whole")            \
+    X(rows_sum, "out = b @ a, likewise, which is whole once the loop has ended")             \
+    X(chain_rows_dot, "rows_dot, with the products of chain")                                \
+    X(chain_rows_sum, "rows_sum, with the products of chain")                                \
     /* Only outside a loop. */                                                               \
     X(loop, "run the next `detail` instructions on `size` elements, block by block")         \
     X(variable, "out = x[detail]")                                                           \
@@ -59,9 +91,7 @@
 
 #define CD_CODE(name, meaning) OP_##name,
 #define CD_NAME(name, meaning) #name " "
-enum { CD_ELEMENTWISE(CD_CODE) CD_OTHERS(CD_CODE) };
-#define CD_ELEMENTWISE_NAMES CD_ELEMENTWISE(CD_NAME)
-#define CD_OTHER_NAMES CD_OTHERS(CD_NAME)
+enum { CD_ARITHMETIC(CD_CODE) CD_PAIRS(CD_CODE) CD_ELEMENTARY(CD_CODE) CD_OTHERS(CD_CODE) };
 
 typedef void (*InnerLoop)(char **, const intptr_t *, const intptr_t *, void *);
 
@@ -74,19 +104,35 @@ typedef struct {
 typedef struct {
     int code;
     ptrdiff_t size, detail;
-    Operand out, a, b, c;
+    Operand out, a, b, c, d;
     const intptr_t *table;
     InnerLoop function;
     void *function_data;
 } Instruction;
 
+/* Machine code reads Call and Machine as arrays of pointers, in this order. */
 typedef struct {
     const double *x;
-    /* If steps is not NULL, lane k is evaluated at x + steps[k] * direction. */
-    const double *steps, *direction;
     double *output;
     /* If not NULL, this is subtracted from the output. */
     const double *data;
+    /* If steps is not NULL, the lanes of a scalar differ: lane k of a variable is that of
+     * x + steps[k] * direction. */
+    const double *steps, *direction;
 } Call;
+
+typedef void (*Interpreter)(const Instruction *first, const Instruction *end, const Call *);
+/* For the n elements from `start` on. */
+typedef void (*BlockInterpreter)(const Instruction *first, const Instruction *end, ptrdiff_t start,
+                                 ptrdiff_t n, const Call *);
+
+/* A workspace's instructions and memory, and the interpreter for what machine code leaves to it. */
+typedef struct {
+    Instruction *instructions;
+    double *memory;
+    const double *constants_end;
+    Interpreter run;
+    BlockInterpreter run_block;
+} Machine;
 
 #endif

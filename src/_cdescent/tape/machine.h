@@ -1,5 +1,8 @@
 /* The interpreter of instructions.h. */
 #include "linalg/simd/exp_log_kernels.h"
+#include "linalg/simd/erf_kernels.h"
+#include "linalg/simd/sine_kernels.h"
+#include "tape/row_kernels.h"
 
 /* The product of the chain rule: zero times anything is zero, so that an infinite or undefined
  * derivative on a path that has no influence does not reach the result. */
@@ -148,125 +151,176 @@ static void KERNEL(matmul)(const Instruction *p) {
 #define A lanes_load(a)
 #define B lanes_load(b)
 #define C lanes_load(c)
+#define D lanes_load(d)
+#define AT(operand) (p->operand.data + start * p->operand.moves)
+#define EACH_VECTOR(value)                                                                      \
+    for (ptrdiff_t i = 0; i < n; i += LANES, a += a_step, b += b_step, c += c_step, d += d_step) \
+        lanes_store(out + i, value);
+#define OPERANDS                                                            \
+    double *out = AT(out), *a = AT(a), *b = AT(b), *c = AT(c), *d = AT(d);  \
+    const ptrdiff_t a_step = LANES * p->a.step, b_step = LANES * p->b.step; \
+    const ptrdiff_t c_step = LANES * p->c.step, d_step = LANES * p->d.step;
+
+/* A function for each, so that each has the registers to itself. */
+#define DEFINE(name, value)                                                                      \
+    static CD_NEVER_INLINE void KERNEL(run_##name)(const Instruction *p, ptrdiff_t start,        \
+                                                   ptrdiff_t n) {                                \
+        OPERANDS EACH_VECTOR(value)                                                              \
+    }
+CD_ELEMENTARY(DEFINE)
+#undef DEFINE
+
+static void KERNEL(emit)(const Instruction *p, ptrdiff_t start, ptrdiff_t n, const Call *call) {
+    const double *a = AT(a);
+    const ptrdiff_t a_step = LANES * p->a.step;
+    double *out = call->output + p->detail + start;
+    ptrdiff_t i = 0;
+    if (call->data) {
+        const double *data = call->data + p->detail + start;
+        for (; i + LANES <= n; i += LANES, a += a_step)
+            lanes_store(out + i, lanes_sub(A, lanes_load(data + i)));
+        for (; i < n; i++)
+            out[i] = a[i % LANES] - data[i];
+        return;
+    }
+    for (; i + LANES <= n; i += LANES, a += a_step)
+        lanes_store(out + i, A);
+    for (; i < n; i++)
+        out[i] = a[i % LANES];
+}
 
 static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrdiff_t start,
                               ptrdiff_t n, const Call *call) {
     for (; p < end; p++) {
-        double *out = p->out.data + start * p->out.moves, *a = p->a.data + start * p->a.moves;
-        double *b = p->b.data + start * p->b.moves, *c = p->c.data + start * p->c.moves;
-        const ptrdiff_t a_step = LANES * p->a.step, b_step = LANES * p->b.step;
-        const ptrdiff_t c_step = LANES * p->c.step;
-        ptrdiff_t i = 0;
         switch (p->code) {
-#define CASE(name, value)                                                      \
-    case OP_##name:                                                            \
-        for (; i < n; i += LANES, a += a_step, b += b_step, c += c_step)       \
-            lanes_store(out + i, value);                                       \
+#define CASE(name, value)           \
+    case OP_##name: {               \
+        OPERANDS EACH_VECTOR(value) \
+    } break;
+            CD_ARITHMETIC(CASE)
+            CD_PAIRS(CASE)
+#undef CASE
+#define CASE(name, value)                \
+    case OP_##name:                      \
+        KERNEL(run_##name)(p, start, n); \
         break;
-            CD_ELEMENTWISE(CASE)
+            CD_ELEMENTARY(CASE)
 #undef CASE
         case OP_call:
-            KERNEL(call)(p, n, a, b, c, out);
+            KERNEL(call)(p, n, AT(a), AT(b), AT(c), AT(out));
             break;
         case OP_call_real:
         case OP_call_imag:
-            KERNEL(call_complex)(p, n, a, b, out);
+            KERNEL(call_complex)(p, n, AT(a), AT(b), AT(out));
             break;
         case OP_emit:
-            out = call->output + p->detail + start;
-            if (call->data) {
-                const double *data = call->data + p->detail + start;
-                for (; i + LANES <= n; i += LANES, a += a_step)
-                    lanes_store(out + i, lanes_sub(A, lanes_load(data + i)));
-                for (; i < n; i++)
-                    out[i] = a[i % LANES] - data[i];
-                break;
-            }
-            for (; i + LANES <= n; i += LANES, a += a_step)
-                lanes_store(out + i, A);
-            for (; i < n; i++)
-                out[i] = a[i % LANES];
+            KERNEL(emit)(p, start, n, call);
             break;
-        case OP_gather:
-            for (; i < n; i++)
+        case OP_gather: {
+            double *out = AT(out);
+            for (ptrdiff_t i = 0; i < n; i++)
                 out[i] = p->a.data[p->table[start + i]];
             break;
-        case OP_sum:
-            lanes_store(out, lanes_splat((start ? out[0] : 0) + KERNEL(block_sum)(n, a)));
+        }
+        case OP_sum: {
+            const double earlier = start ? p->out.data[0] : 0;
+            lanes_store(p->out.data, lanes_splat(earlier + KERNEL(block_sum)(n, AT(a))));
+            break;
+        }
+        case OP_rows_dot:
+        case OP_chain_rows_dot:
+            KERNEL(rows_dot)(n, p->detail, p->a.data + start * p->detail, p->b.data,
+                             p->code == OP_chain_rows_dot, AT(out));
+            break;
+        case OP_rows_sum:
+        case OP_chain_rows_sum:
+            KERNEL(rows_sum)(n, p->detail, p->a.data + start * p->detail, AT(b),
+                             p->code == OP_chain_rows_sum, start == 0, p->out.data);
             break;
         }
     }
 }
 
+/* What `run` leaves out, so that it can stay small. */
+static CD_NEVER_INLINE void KERNEL(run_slow)(const Instruction *p, const Call *call) {
+    double *out = p->out.data, *a = p->a.data;
+    switch (p->code) {
+    case OP_call:
+    case OP_call_real:
+    case OP_call_imag:
+        KERNEL(run_block)(p, p + 1, 0, call->steps ? LANES : 1, call);
+        if (!call->steps)
+            lanes_store(out, lanes_splat(out[0]));
+        break;
+    case OP_search:
+    case OP_lookup:
+    case OP_deposit:
+    case OP_correlate:
+    case OP_chain_correlate:
+    case OP_call_whole:
+        KERNEL(run_whole)(p);
+        break;
+    case OP_loop:
+        for (ptrdiff_t start = 0; start < p->size; start += CD_BLOCK) {
+            const ptrdiff_t n = p->size - start < CD_BLOCK ? p->size - start : CD_BLOCK;
+            KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call);
+        }
+        break;
+    case OP_pick:
+        lanes_store(out, lanes_splat(a[0]));
+        break;
+    case OP_clear:
+        for (ptrdiff_t i = 0; i < p->size; i += LANES)
+            lanes_store(out + i, lanes_splat(-0.0));
+        break;
+    case OP_add_to: {
+        ptrdiff_t i = 0;
+        for (; i + LANES <= p->size; i += LANES, a += LANES * p->a.step)
+            lanes_store(out + i, lanes_add(lanes_load(out + i), A));
+        for (; i < p->size; i++)
+            out[i] += a[i % LANES];
+        break;
+    }
+    case OP_scatter:
+        for (ptrdiff_t i = 0; i < p->size; i++)
+            out[p->table[i]] += a[i * p->a.step];
+        break;
+    case OP_matmul:
+    case OP_chain_matmul:
+        KERNEL(matmul)(p);
+        break;
+    default:
+        KERNEL(run_block)(p, p + 1, 0, LANES, call);
+    }
+}
+
 static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call *call) {
     for (; p < end; p++) {
-        double *out = p->out.data, *a = p->a.data, *b = p->b.data, *c = p->c.data;
         switch (p->code) {
-#define CASE(name, value)        \
-    case OP_##name:              \
-        lanes_store(out, value); \
-        break;
-            CD_ELEMENTWISE(CASE)
+#define CASE(name, value)                                            \
+    case OP_##name: {                                                \
+        const double *a = p->a.data, *b = p->b.data, *c = p->c.data; \
+        (void)b, (void)c;                                            \
+        lanes_store(p->out.data, value);                             \
+    } break;
+            CD_ARITHMETIC(CASE)
+            CD_PAIRS(CASE)
 #undef CASE
-        case OP_call:
-            KERNEL(call)(p, call->steps ? LANES : 1, a, b, c, out);
-            if (!call->steps)
-                lanes_store(out, lanes_splat(out[0]));
-            break;
-        case OP_call_real:
-        case OP_call_imag:
-            KERNEL(call_complex)(p, 1, a, b, out);
-            lanes_store(out, lanes_splat(out[0]));
-            break;
-        case OP_search:
-        case OP_lookup:
-        case OP_deposit:
-        case OP_correlate:
-        case OP_chain_correlate:
-        case OP_call_whole:
-            KERNEL(run_whole)(p);
-            break;
         case OP_emit:
-            call->output[p->detail] = call->data ? a[0] - call->data[p->detail] : a[0];
-            break;
-        case OP_loop:
-            for (ptrdiff_t start = 0; start < p->size; start += CD_BLOCK) {
-                const ptrdiff_t n = p->size - start < CD_BLOCK ? p->size - start : CD_BLOCK;
-                KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call);
-            }
-            p += p->detail;
+            call->output[p->detail] =
+                call->data ? p->a.data[0] - call->data[p->detail] : p->a.data[0];
             break;
         case OP_variable: {
             lanes x = lanes_splat(call->x[p->detail]);
             if (call->steps)
                 x = lanes_add(
                     x, lanes_mul(lanes_load(call->steps), lanes_splat(call->direction[p->detail])));
-            lanes_store(out, x);
+            lanes_store(p->out.data, x);
             break;
         }
-        case OP_pick:
-            lanes_store(out, lanes_splat(a[0]));
-            break;
-        case OP_clear:
-            for (ptrdiff_t i = 0; i < p->size; i += LANES)
-                lanes_store(out + i, lanes_splat(-0.0));
-            break;
-        case OP_add_to: {
-            ptrdiff_t i = 0;
-            for (; i + LANES <= p->size; i += LANES, a += LANES * p->a.step)
-                lanes_store(out + i, lanes_add(lanes_load(out + i), A));
-            for (; i < p->size; i++)
-                out[i] += a[i % LANES];
-            break;
-        }
-        case OP_scatter:
-            for (ptrdiff_t i = 0; i < p->size; i++)
-                out[p->table[i]] += a[i * p->a.step];
-            break;
-        case OP_matmul:
-        case OP_chain_matmul:
-            KERNEL(matmul)(p);
-            break;
+        default:
+            KERNEL(run_slow)(p, call);
+            p += p->code == OP_loop ? p->detail : 0;
         }
     }
 }
@@ -274,3 +328,7 @@ static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call
 #undef A
 #undef B
 #undef C
+#undef D
+#undef AT
+#undef EACH_VECTOR
+#undef OPERANDS

@@ -1,19 +1,10 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _cdescent.objectives.objective import Objective
-from _cdescent.objectives.residuals import Residuals
-from _cdescent.tape.slopes import SlopeCheck
-
-BLOCK: int
-ELEMENTWISE: tuple[str, ...]
-INSTRUCTIONS: tuple[str, ...]
-
 def bind_array(space: Workspace, slot: int, values: Any) -> int: ...
-def double_loop(ufunc: np.ufunc) -> int: ...
 def evaluate(space: Workspace, x: NDArray[Any], m: int) -> NDArray[Any]: ...
 def evaluate_branch(space: Workspace, x: NDArray[Any], m: int) -> tuple[NDArray[Any], bool]: ...
 def read_input(space: Workspace, slot: int) -> NDArray[Any]: ...
@@ -25,6 +16,15 @@ class Tape:
     memory_size: int
     has_lanes: bool
     guarded: bool
+    carries: bool
+    x_address: int
+    direction_address: int
+    rows: Any
+    constants: Any
+    programs: Any
+    compiler: Callable[[Tape], None] | None
+    code: Any
+    overhead: float
     def __init__(
         self,
         rows: NDArray[Any],
@@ -48,20 +48,6 @@ class Tape:
 class Workspace:
     tape: Tape
     source: Any
+    is_compiled: bool
     def __new__(cls, tape: Tape, inputs: Sequence[Any] = (), source: Any = None) -> Self: ...
     def input_size(self, slot: int) -> int: ...
-
-@final
-class TapeSlopeCheck(SlopeCheck): ...
-
-@final
-class TapeObjective(Objective):
-    workspace: Workspace
-    finite_slopes: bool
-    def __init__(self, workspace: Workspace, paired: bool) -> None: ...
-
-@final
-class TapeResiduals(Residuals):
-    workspace: Workspace
-    def __init__(self, workspace: Workspace, m: int) -> None: ...
-    def jacobian_at(self, x: NDArray[Any]) -> NDArray[Any]: ...

@@ -78,9 +78,11 @@ static inline void cd_select_lanes(void) {
 
 #ifdef _MSC_VER
 #define CD_ALWAYS_INLINE __forceinline
+#define CD_NEVER_INLINE __declspec(noinline)
 #define CD_UNLIKELY(condition) (condition)
 #else
 #define CD_ALWAYS_INLINE inline __attribute__((always_inline))
+#define CD_NEVER_INLINE __attribute__((noinline))
 #define CD_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #endif
 
