@@ -1,5 +1,10 @@
-"""Plain NumPy functions under cd.jit. They are traced before the timing, except where it says."""
+"""Plain NumPy functions under cd.jit. They are traced before the timing, except where it says.
 
+They are interpreted, as in the default install, unless a row names machine code.
+"""
+
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -9,8 +14,12 @@ from scipy import optimize, special
 import cdescent as cd
 from _cdescent.tape.tape import evaluate
 from benchmarks.comparison import Comparison
+from benchmarks.data import Unavailable
 from benchmarks.minimize import reference
+from benchmarks.minimize.by_hand_comparisons import loops
 from benchmarks.minimize.reference import Array
+
+interpreted = cd.jit(compile=False)
 
 
 def rosenbrock(x: Array) -> float:
@@ -31,7 +40,7 @@ def decay_data(m: int) -> tuple[Array, Array]:
 
 
 def reference_run() -> Comparison:
-    fun, rule = cd.jit(rosenbrock), cd.Backtracking(2, 0.25, 0.5)
+    fun, rule = interpreted(rosenbrock), cd.Backtracking(2, 0.25, 0.5)
 
     def check(ours: Any, peer: Any) -> None:
         assert ours.nit == peer.nit == 6890
@@ -50,12 +59,31 @@ def reference_run() -> Comparison:
         check,
         "the built-in Rosenbrock",
         lambda: cd.minimize(cd.Rosenbrock(), [2, 5], method="gradient", step=rule),
-        target=50,
+        target=270,
+    )
+
+
+def hot_run() -> Comparison:
+    if find_spec("llvmlite") is None:
+        raise Unavailable("llvmlite is not installed")
+    fun, rule = cd.jit(rosenbrock, compile=True), cd.Backtracking(2, 0.25, 0.5)
+
+    def check(ours: Any, peer: Any) -> None:
+        assert ours.nit == peer[1] == 6890
+        assert_allclose(ours.x, peer[0], rtol=1e-10)
+
+    return Comparison(
+        "jit: the same in machine code",
+        lambda: cd.minimize(fun, [2, 5], method="gradient", step=rule),
+        "Numba, by hand",
+        partial(loops().backtracking_in_plane, 2.0, 5.0, 1e-5),
+        check,
+        target=1,
     )
 
 
 def bfgs(traced: bool) -> Comparison:
-    fun, x0, exact = cd.jit(rosenbrock), np.array([-1.2, 1.0]), reference.Rosenbrock().gradient
+    fun, x0, exact = interpreted(rosenbrock), np.array([-1.2, 1.0]), reference.Rosenbrock().gradient
 
     def check(ours: Any, peer: Any) -> None:
         assert ours.success
@@ -68,15 +96,15 @@ def bfgs(traced: bool) -> Comparison:
         "SciPy, given the gradient",
         lambda: optimize.minimize(rosenbrock, x0, jac=exact, method="BFGS"),
         check,
-        target=80 if traced else None,
+        target=100 if traced else None,
     )
 
 
-def logistic_regression() -> Comparison:
+def logistic_regression(m: int, n: int, target: float) -> Comparison:
     rng = np.random.default_rng(0)
-    features = rng.normal(size=(2000, 20))
-    labels = np.sign(features @ rng.normal(size=20) + rng.normal(0, 3, 2000))
-    fun, args, w0 = cd.jit(logistic_loss), (features, labels), np.zeros(20)
+    features = rng.normal(size=(m, n)) * np.geomspace(0.5, 2, n)
+    labels = np.sign(features @ rng.normal(size=n) + rng.normal(0, 5, m))
+    fun, args, w0 = interpreted(logistic_loss), (features, labels), np.zeros(n)
 
     def with_gradient(w: Array) -> tuple[float, Array]:
         margins = -labels * (features @ w)
@@ -84,18 +112,56 @@ def logistic_regression() -> Comparison:
         return value, -(labels * special.expit(margins)) @ features / labels.size + 2e-3 * w
 
     return Comparison(
-        "jit: L-BFGS-B on a logistic loss, 2000 × 20",
+        f"jit: L-BFGS-B on a logistic loss, {m:,} × {n}",
         lambda: cd.minimize(fun, w0, args, "L-BFGS-B"),
         "SciPy, given the gradient",
         lambda: optimize.minimize(with_gradient, w0, jac=True, method="L-BFGS-B"),
         lambda ours, peer: assert_allclose(ours.fun, peer.fun, rtol=1e-7),
+        target=target,
+    )
+
+
+def weibull_likelihood() -> Comparison:
+    def minus_log_likelihood(p: Array, x: Array) -> float:
+        shape, scale = p
+        return -np.sum(np.log(shape / scale) + (shape - 1) * np.log(x / scale) - (x / scale) ** shape)
+
+    lifetimes = 3 * np.random.default_rng(0).weibull(1.7, 5000)
+    call: Any = {"x0": np.ones(2), "args": (lifetimes,), "bounds": [(1e-3, None)] * 2}
+    return Comparison(
+        "jit: Weibull likelihood, 5000 points, bounded",
+        partial(cd.minimize, interpreted(minus_log_likelihood), **call),
+        "SciPy, no gradient",
+        partial(optimize.minimize, minus_log_likelihood, **call),
+        lambda ours, peer: assert_allclose(ours.x, peer.x, rtol=1e-4),
+        target=5,
+    )
+
+
+def damped_sine(t: Array, height: float, damping: float, frequency: float, phase: float) -> Array:
+    return height * np.exp(-damping * t) * np.sin(frequency * t + phase)
+
+
+def hill(dose: Array, bottom: float, top: float, half: float, slope: float) -> Array:
+    return bottom + (top - bottom) * dose**slope / (half**slope + dose**slope)
+
+
+def model_fit(name: str, model: Any, x: Array, truth: Any, p0: Any, target: float) -> Comparison:
+    y = model(x, *truth) + np.random.default_rng(0).normal(0, 0.03, x.size)
+    return Comparison(
+        f"jit: `curve_fit` of {name}, {x.size} points",
+        partial(cd.curve_fit, interpreted(model), x, y, p0),
+        "SciPy",
+        partial(optimize.curve_fit, model, x, y, p0),
+        lambda ours, peer: assert_allclose(ours[0], peer[0], rtol=1e-5),
+        target=target,
     )
 
 
 def curve_fit(m: int, target: float | None) -> Comparison:
-    model, (t, y), p0 = cd.jit(decay), decay_data(m), np.ones(3)
+    model, (t, y), p0 = interpreted(decay), decay_data(m), np.ones(3)
     return Comparison(
-        f"jit: curve_fit of a·exp(−bt) + c, {m:,} points",
+        f"jit: `curve_fit` of a·exp(−bt) + c, {m:,} points",
         lambda: cd.curve_fit(model, t, y, p0),
         "SciPy",
         lambda: optimize.curve_fit(decay, t, y, p0),
@@ -107,7 +173,7 @@ def curve_fit(m: int, target: float | None) -> Comparison:
 
 def long_model() -> Comparison:
     t, p = np.linspace(0, 4, 10**6), np.array([2.5, 1.3, 0.5])
-    workspace = cd.jit(decay)._model(t, p).workspace
+    workspace = interpreted(decay)._model(t, p).workspace
     return Comparison(
         "jit: one evaluation of that model, 1,000,000 points",
         lambda: evaluate(workspace, p, t.size),
@@ -122,9 +188,18 @@ def long_model() -> Comparison:
 
 CASES = {
     "reference_run": reference_run,
+    "hot_run": hot_run,
     "bfgs": lambda: bfgs(traced=True),
     "bfgs_first_call": lambda: bfgs(traced=False),
-    "logistic_regression": logistic_regression,
+    "logistic_regression": partial(logistic_regression, 500, 10, 4),
+    "logistic_regression_large": partial(logistic_regression, 20_000, 50, 2.5),
+    "weibull": weibull_likelihood,
+    "damped_sine": lambda: model_fit(
+        "a damped sine", damped_sine, np.linspace(0, 10, 500), (2, 0.3, 3, 0.5), (1.5, 0.2, 2.9, 0.3), 8
+    ),
+    "hill": lambda: model_fit(
+        "a Hill curve", hill, np.geomspace(0.01, 100, 500), (0.2, 2, 1.5, 1.3), (0.1, 1, 1, 1), 7
+    ),
     "curve_fit": lambda: curve_fit(50, 6),
     "curve_fit_long": lambda: curve_fit(10**6, None),
     "long_model": long_model,

@@ -21,6 +21,24 @@ def constant_in_plane(x: float, y: float, t: float, tol: float, most: int) -> tu
     return np.array([x, y]), most
 
 
+@njit
+def backtracking_in_plane(x: float, y: float, tol: float) -> tuple[Array, int]:
+    """With s = 2, alpha = 1/4 and beta = 1/2."""
+    nit, value = 0, 100 * (y - x**2) ** 2 + (1 - x) ** 2
+    while True:
+        gx, gy = -400 * x * (y - x**2) - 2 * (1 - x), 200 * (y - x**2)
+        square, t = gx**2 + gy**2, 2.0
+        if np.sqrt(square) <= tol:
+            return np.array([x, y]), nit
+        while True:
+            u, v = x - t * gx, y - t * gy
+            trial = 100 * (v - u**2) ** 2 + (1 - u) ** 2
+            if value - trial >= 0.25 * t * square:
+                break
+            t *= 0.5
+        x, y, value, nit = u, v, trial, nit + 1
+
+
 @fast
 def rosenbrock_along(x: Array, g: Array, t: float) -> float:
     total = 0.0

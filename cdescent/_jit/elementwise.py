@@ -199,6 +199,14 @@ class Power(Elementwise):
         return a * a * a if exponent == 3 else a ** (exponent / 2) * a ** (exponent / 2)
 
 
+class LogAddExp(Elementwise):
+    """Its node also has exp(-|a - b|), which its derivatives share."""
+
+    def shortcut(self, *operands: Node) -> Node | None:
+        odds = ODDS_AGAINST(*operands)
+        return odds.graph.add(self, (*operands, odds), odds.size)
+
+
 def held(a: Node) -> Any:
     """The same values with no derivative, for a choice or a shift on which no result depends.
 
@@ -221,6 +229,11 @@ def truth(a: Any) -> Any:
 chain = Chain("chain", lambda y, a, b: b, lambda y, a, b: a)
 where = Where("where", None, lambda y, c, a, b: c, lambda y, c, a, b: 1 - c)
 HELD, LOG_REST = Internal("add", None, None), Internal("log_rest", None, None)
+ODDS_AGAINST = Internal("odds_against", None, None)
+# expit(a - b), given ODDS_AGAINST(a, b).
+SHARE: Internal = Internal(
+    "share", lambda y, a, b, e: y * SHARE(b, a, e), lambda y, a, b, e: -y * SHARE(b, a, e), None
+)
 logistic: Any = Logistic("expit", lambda y, a: y * logistic(-a))
 Multiply("multiply", lambda y, a, b: b, lambda y, a, b: a)
 Power(
@@ -256,7 +269,7 @@ Elementwise("log", lambda y, a: 1 / a)
 Elementwise("log2", lambda y, a: 1 / (LN2 * a))
 Elementwise("log10", lambda y, a: 1 / (LN10 * a))
 Elementwise("log1p", lambda y, a: 1 / (1 + a))
-Elementwise("logaddexp", lambda y, a, b: logistic(a - b), lambda y, a, b: logistic(b - a))
+LogAddExp("logaddexp", lambda y, a, b, e: SHARE(a, b, e), lambda y, a, b, e: SHARE(b, a, e), None)
 Elementwise(
     "logaddexp2", lambda y, a, b: logistic(LN2 * (a - b)), lambda y, a, b: logistic(LN2 * (b - a))
 )

@@ -31,7 +31,7 @@ def compiled_method(
 ) -> Method | None:
     """The compiled method that serves a call, or None if the call is SciPy's."""
     constrained = constraints is not None and not (
-        isinstance(constraints, list | tuple | dict) and not constraints
+        isinstance(constraints, (list, tuple, dict)) and not constraints
     )
     if method is None:
         method = "SLSQP" if constrained else "BFGS" if bounds is None else "L-BFGS-B"

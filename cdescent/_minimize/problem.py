@@ -39,7 +39,7 @@ def build_objective(
 
     A compiled `fun` brings its own derivatives, but the user's functions take precedence.
     """
-    if isinstance(jac, int | np.bool_) and jac in (0, 1):
+    if jac is not None and isinstance(jac, int | np.bool_) and jac in (0, 1):
         jac = True if jac else None
     if hess is not None and not callable(hess):
         if not (isinstance(hess, str) and hess in SCHEMES[:2]):

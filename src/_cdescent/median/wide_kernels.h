@@ -16,13 +16,6 @@
 /* From this dimension on, the hints cost a tenth on Zen 3 when the points are in the cache. */
 #define LONG_ROW 512
 
-/* A hint that loads nothing and cannot fault, so its address may lie outside the array. */
-#ifdef __GNUC__
-#define CD_PREFETCH(p) __builtin_prefetch((const void *)((uintptr_t)(p) + PREFETCH_BYTES), 0, 2)
-#else
-#define CD_PREFETCH(p) ((void)0)
-#endif
-
 /* Four rows that have yet to be added to the gradient, and their w / r. Empty if row[0] is NULL. */
 typedef struct {
     const char *row[LANES];
@@ -95,7 +88,7 @@ static CD_ALWAYS_INLINE lanes KERNEL(sweep)(const KERNEL(Reader) *reader, const 
         }
         if (row && last + LANES < LONG_ROW) {
             EACH(k, LANES)
-                CD_PREFETCH(KERNEL(skip)(reader, row[k], j));
+                CD_PREFETCH(KERNEL(skip)(reader, row[k], j), PREFETCH_BYTES);
         }
         if (pending)
             lanes_store(gradient + j,

@@ -16,7 +16,7 @@ cdef class Differences(Stencil):
     cdef bint calibrated
     cdef double* forward_steps
     cdef double* central_steps
-    cdef double[::1] memory
+    cdef object memory
 
     cdef void reset(self) noexcept nogil
     cdef void centre_on(self, const double* x, double f) noexcept nogil

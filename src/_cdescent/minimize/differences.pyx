@@ -6,7 +6,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, cbrt, fabs, isfinite, sqrt
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.minimize.evaluator cimport evaluate
 from _cdescent.objectives.stencil cimport Sample, room_above, room_below, within_bounds
 
@@ -31,7 +31,7 @@ cdef class Differences(Stencil):
         if self.chosen:
             self.chosen_steps = steps
         self.memory = new_array(2 * self.n)
-        self.forward_steps = &self.memory[0]
+        self.forward_steps = data_of(self.memory)
         self.central_steps = self.forward_steps + self.n
 
     cdef void reset(self) noexcept nogil:

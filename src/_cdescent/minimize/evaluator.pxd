@@ -16,6 +16,8 @@ cdef class Evaluator:
     cdef bint has_budget  # whether max_evaluations can be reached
     cdef bint bounded
     cdef const double[::1] lower, upper
+    # The last answer of noise_ceiling, and the rounding unit that it is for.
+    cdef double ceiling, ceiling_epsilon
 
     cdef void clip(self, double* x) noexcept nogil
     cdef double projected_norm(self, const Point* point, double order) noexcept nogil
@@ -53,4 +55,7 @@ cdef inline double projected(Evaluator evaluator, const Point* point, Py_ssize_t
 
 cdef inline double noise_ceiling(Evaluator evaluator) noexcept nogil:
     """The largest relative error in f that we put down to rounding: 1e-11 in float64."""
-    return pow(evaluator.objective.epsilon, 0.7)
+    if evaluator.ceiling_epsilon != evaluator.objective.epsilon:
+        evaluator.ceiling_epsilon = evaluator.objective.epsilon
+        evaluator.ceiling = pow(evaluator.ceiling_epsilon, 0.7)
+    return evaluator.ceiling

@@ -54,7 +54,7 @@ cdef class Neighbourhood:
     # Vectors of scratch space.
     cdef Py_ssize_t rows
     cdef double* scratch
-    cdef double[::1] memory
+    cdef object memory
 
     cdef int reset(self, const Point* start) except -1 nogil
     cdef bint note_step(self, const Point* origin, const Point* end, double predicted, double sy,

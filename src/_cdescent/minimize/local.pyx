@@ -7,7 +7,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy, memset
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite
 from _cdescent.minimize.evaluator cimport can_afford, evaluate
 
@@ -50,7 +50,7 @@ cdef class Neighbourhood:
         if not examines:
             self.rows = 2
         self.memory = new_array((4 + self.rows + oracle.objective.is_quadratic) * n)
-        self.start = &self.memory[0]
+        self.start = data_of(self.memory)
         self.curvature = self.start + n
         self.errors = self.curvature + n
         self.lower_x = self.errors + n

@@ -5,7 +5,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
-from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.arrays cimport copy_to_array, data_of, new_array
 from _cdescent.common.hints cimport likely, unlikely
 from _cdescent.common.stop cimport (
     CALLBACK, DIVERGED, EVALUATION_BUDGET, ITERATION_BUDGET, NOT_FINITE, RUNNING, SEARCH_FAILED,
@@ -69,7 +69,7 @@ cdef class Solver(State):
         )
         self.memory = new_array(6 * n)
         for k in range(3):
-            self.points[k].x = &self.memory[2 * k * n]
+            self.points[k].x = data_of(self.memory) + 2 * k * n
             self.points[k].g = self.points[k].x + n
 
     def run(self, const double[::1] x0 not None):

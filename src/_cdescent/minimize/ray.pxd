@@ -47,7 +47,7 @@ cdef class Ray:
     cdef bint met_minus_infinity
 
     cdef Py_ssize_t trial_count  # of the whole solve
-    cdef double[::1] memory
+    cdef object memory
 
     cdef Reason find_curvature(self) except -1 nogil
     cdef Reason probe(self, double step) except -1 nogil

@@ -3,7 +3,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.common.stop cimport EVALUATION_BUDGET, NOT_FINITE, UNBOUNDED
 from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, dot
 from _cdescent.minimize.evaluator cimport evaluate, keep_responsive
@@ -39,7 +39,7 @@ cdef class Ray:
         self.line.ray = <void*>self
         self.line.is_parabola = oracle.problem.needs_descent and self.objective.is_quadratic
         self.memory = new_array((1 + self.line.is_parabola) * self.n)
-        self.direction = &self.memory[0]
+        self.direction = data_of(self.memory)
         self.hessian_direction = self.direction + self.n
 
     cdef Reason find_curvature(self) except -1 nogil:

@@ -50,7 +50,7 @@ cdef class State:
     cdef Point* best
     cdef Point* spare
     cdef Point points[3]
-    cdef double[::1] memory
+    cdef object memory
 
     cdef double start_norm, ceiling, last_step, mean_move
     # Below this gradient norm the tests for success are worth making.

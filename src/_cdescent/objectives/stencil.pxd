@@ -18,7 +18,7 @@ cdef class Stencil:
     cdef double* spacing
     cdef double* near
     cdef double* far
-    cdef double[::1] stencil_memory
+    cdef object stencil_memory
 
     # For a subclass to supply: the m values at `point`.
     cdef int evaluate_point(self, double* out) except -1 nogil

@@ -7,7 +7,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport isfinite
 from libc.string cimport memcpy
 
-from _cdescent.common.arrays cimport new_array
+from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.linalg.simd.vectors cimport add_scaled, norm, scale
 
 
@@ -15,7 +15,7 @@ cdef class Stencil:
     def __init__(self, Py_ssize_t n, Py_ssize_t m):
         self.n, self.m = n, m
         self.stencil_memory = new_array(2 * n + 2 * m)
-        self.point = &self.stencil_memory[0]
+        self.point = data_of(self.stencil_memory)
         self.spacing = self.point + n
         self.near = self.spacing + n
         self.far = self.near + m

@@ -138,17 +138,24 @@ cdef Py_ssize_t interpret_search(TapeObjective self, const Trials* trials, const
                                  Point* trial) except -1 nogil:
     cdef Call call = Call(origin.x, NULL, NULL, NULL, direction)
     cdef const double* f = self.workspace.programs[VALUES].result
-    cdef Py_ssize_t k
-    for k in range(TRIALS):
-        if k & (LANES - 1) == 0:
-            call.steps = trials.steps + k
-            interpret(self.workspace, &self.workspace.programs[VALUES], &call)
-        if origin.f - f[k & (LANES - 1)] >= trials.margins[k] * descent:
-            trial.f = f[k & (LANES - 1)]
-            add_scaled(self.n, origin.x, trials.steps[k], direction, trial.x)
+    cdef const double* margins
+    cdef double start = origin.f
+    cdef Py_ssize_t k, lane
+    for k in range(0, TRIALS, 4):
+        call.steps = trials.steps + k
+        margins = trials.margins + k
+        interpret(self.workspace, &self.workspace.programs[VALUES], &call)
+        # Written out, so that a trial that fails takes no jump.
+        lane = (0 if unlikely(start - f[0] >= margins[0] * descent)
+                else 1 if unlikely(start - f[1] >= margins[1] * descent)
+                else 2 if unlikely(start - f[2] >= margins[2] * descent)
+                else 3 if unlikely(start - f[3] >= margins[3] * descent) else LANES)
+        if lane < LANES:
+            trial.f = f[lane]
+            add_scaled(self.n, origin.x, call.steps[lane], direction, trial.x)
             run(self.workspace, DERIVATIVES, trial.x, NULL, trial.g)
             check_gradient(self, trial.x, trial.f, trial.g)
-            return k
+            return k + lane
     return TRIALS
 
 

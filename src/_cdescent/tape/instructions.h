@@ -53,7 +53,9 @@
     X(tanh, KERNEL(tanh)(A))                                                                 \
     X(log, KERNEL(log)(A))                                                                   \
     X(log1p, KERNEL(log1p)(A))                                                               \
-    X(logaddexp, KERNEL(logaddexp)(A, B))                                                    \
+    X(odds_against, KERNEL(odds_against)(A, B))                                              \
+    X(logaddexp, KERNEL(logaddexp)(A, B, C))                                                 \
+    X(share, KERNEL(share)(A, B, C))                                                         \
     X(log_rest, KERNEL(log_rest)(A, B))                                                      \
     X(power, KERNEL(power)(A, B, C, D))                                                      \
     X(lower_power, KERNEL(lower_power)(A, B, C))                                             \
@@ -61,11 +63,14 @@
     X(cos, KERNEL(cos)(A))                                                                   \
     X(erf, KERNEL(erf)(A))
 
+#define CD_ENDS(X)                                                                           \
+    X(variable, "out = x[detail], outside a loop")                                           \
+    X(emit, "copy a to the caller's output, from `detail` on")
+
 #define CD_OTHERS(X)                                                                         \
     X(call, "a ufunc's own inner loop, on `detail` operands")                                \
     X(call_real, "the real part of a ufunc's complex loop, on a + ib")                       \
     X(call_imag, "its imaginary part")                                                       \
-    X(emit, "copy a to the caller's output, from `detail` on")                               \
     /* Only in a loop. */                                                                    \
     X(gather, "out = a[table]")                                                              \
     X(sum, "out = the sum of a")                                                             \
@@ -75,7 +80,6 @@
     X(chain_rows_sum, "rows_sum, with the products of chain")                                \
     /* Only outside a loop. */                                                               \
     X(loop, "run the next `detail` instructions on `size` elements, block by block")         \
-    X(variable, "out = x[detail]")                                                           \
     X(pick, "out = a[0]")                                                                    \
     X(clear, "out = -0.0, the one number that addition leaves no trace of")                  \
     X(add_to, "out += a")                                                                    \
@@ -91,7 +95,10 @@
 
 #define CD_CODE(name, meaning) OP_##name,
 #define CD_NAME(name, meaning) #name " "
-enum { CD_ARITHMETIC(CD_CODE) CD_PAIRS(CD_CODE) CD_ELEMENTARY(CD_CODE) CD_OTHERS(CD_CODE) };
+enum {
+    CD_ARITHMETIC(CD_CODE) CD_PAIRS(CD_CODE) CD_ELEMENTARY(CD_CODE) CD_ENDS(CD_CODE)
+    CD_OTHERS(CD_CODE)
+};
 
 typedef void (*InnerLoop)(char **, const intptr_t *, const intptr_t *, void *);
 

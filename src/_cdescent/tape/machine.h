@@ -294,37 +294,65 @@ static CD_NEVER_INLINE void KERNEL(run_slow)(const Instruction *p, const Call *c
     }
 }
 
+/* Where labels are values, each instruction jumps straight to the next: one jump, not three. */
+#ifdef __GNUC__
+#define LABEL(name, value) [OP_##name] = &&run_##name,
+#define SLOW(name, value) [OP_##name] = &&run_other,
+#define ON(name) run_##name
+#define OTHERWISE run_other
+#define NEXT           \
+    if (++p >= end)    \
+        return;        \
+    goto *labels[p->code];
+#define DISPATCH                                                                              \
+    static const void *const labels[] = {CD_ARITHMETIC(LABEL) CD_PAIRS(LABEL) CD_ENDS(LABEL)  \
+                                             CD_ELEMENTARY(SLOW) CD_OTHERS(SLOW)};            \
+    if (p < end)                                                                              \
+        goto *labels[p->code];                                                                \
+    return;
+#else
+#define ON(name) case OP_##name
+#define OTHERWISE default
+#define NEXT continue;
+#define DISPATCH for (; p < end; p++) switch (p->code)
+#endif
+
 static void KERNEL(run)(const Instruction *p, const Instruction *end, const Call *call) {
-    for (; p < end; p++) {
-        switch (p->code) {
+    DISPATCH {
 #define CASE(name, value)                                            \
-    case OP_##name: {                                                \
+    ON(name): {                                                      \
         const double *a = p->a.data, *b = p->b.data, *c = p->c.data; \
         (void)b, (void)c;                                            \
         lanes_store(p->out.data, value);                             \
-    } break;
-            CD_ARITHMETIC(CASE)
-            CD_PAIRS(CASE)
+        NEXT                                                         \
+    }
+        CD_ARITHMETIC(CASE)
+        CD_PAIRS(CASE)
 #undef CASE
-        case OP_emit:
-            call->output[p->detail] =
-                call->data ? p->a.data[0] - call->data[p->detail] : p->a.data[0];
-            break;
-        case OP_variable: {
-            lanes x = lanes_splat(call->x[p->detail]);
-            if (call->steps)
-                x = lanes_add(
-                    x, lanes_mul(lanes_load(call->steps), lanes_splat(call->direction[p->detail])));
-            lanes_store(p->out.data, x);
-            break;
-        }
-        default:
-            KERNEL(run_slow)(p, call);
-            p += p->code == OP_loop ? p->detail : 0;
-        }
+    ON(emit):
+        call->output[p->detail] = call->data ? p->a.data[0] - call->data[p->detail] : p->a.data[0];
+        NEXT
+    ON(variable): {
+        lanes x = lanes_splat(call->x[p->detail]);
+        if (call->steps)
+            x = lanes_add(
+                x, lanes_mul(lanes_load(call->steps), lanes_splat(call->direction[p->detail])));
+        lanes_store(p->out.data, x);
+        NEXT
+    }
+    OTHERWISE:
+        KERNEL(run_slow)(p, call);
+        p += p->code == OP_loop ? p->detail : 0;
+        NEXT
     }
 }
 
+#undef LABEL
+#undef SLOW
+#undef ON
+#undef OTHERWISE
+#undef NEXT
+#undef DISPATCH
 #undef A
 #undef B
 #undef C

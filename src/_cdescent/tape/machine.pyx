@@ -15,7 +15,7 @@ cdef extern from *:
     const char* ARITHMETIC_NAMES "CD_ARITHMETIC(CD_NAME)"
     const char* PAIR_NAMES "CD_PAIRS(CD_NAME)"
     const char* ELEMENTARY_NAMES "CD_ELEMENTARY(CD_NAME)"
-    const char* OTHER_NAMES "CD_OTHERS(CD_NAME)"
+    const char* OTHER_NAMES "CD_ENDS(CD_NAME) CD_OTHERS(CD_NAME)"
     Interpreter run_kernel "CD_DISPATCH(run)"
     BlockInterpreter block_kernel "CD_DISPATCH(run_block)"
     void cd_select_lanes()

@@ -94,11 +94,6 @@ static CD_ALWAYS_INLINE lanes KERNEL(tanh)(lanes x) {
     return WITH_SIGN(lanes_div(e, lanes_add(e, lanes_splat(2))), x);
 }
 
-static CD_ALWAYS_INLINE lanes KERNEL(expit)(lanes x) {
-    const lanes e = KERNEL(exp)(lanes_neg(lanes_abs(x))), one = lanes_splat(1);
-    return lanes_div(lanes_select(lanes_less(x, lanes_splat(0)), e, one), lanes_add(one, e));
-}
-
 /* Returns f, for a positive normal x = 2^(k + bias - 1023) (1 + f) with 1 + f nearest to 1. */
 static CD_ALWAYS_INLINE lanes KERNEL(split_exponent)(lanes x, lanes bias, lanes *k) {
     const lanes moved = lanes_add_bits(x, lanes_splat_bits(ONE_BITS - ROOT_HALF_BITS));
@@ -156,10 +151,25 @@ static CD_ALWAYS_INLINE lanes KERNEL(log1p)(lanes x) {
     return lanes_select(lanes_equal(x, lanes_splat(0)), x, y);
 }
 
-/* For e = exp(-|a - b|) above sqrt(2) - 1, 1 + e = 2 (1 + (e - 1) / 2). */
-static CD_ALWAYS_INLINE lanes KERNEL(logaddexp)(lanes a, lanes b) {
-    const lanes gap = lanes_select(lanes_equal(a, b), lanes_splat(0), lanes_abs(lanes_sub(a, b)));
-    const lanes e = KERNEL(exp)(lanes_neg(gap)), large = lanes_less(lanes_splat(0.4142), e);
+/* The smaller of exp(a) and exp(b) over the larger. */
+static CD_ALWAYS_INLINE lanes KERNEL(odds_against)(lanes a, lanes b) {
+    const lanes gap = lanes_select(lanes_equal(a, b), lanes_splat(0), lanes_sub(a, b));
+    return KERNEL(exp)(lanes_or(gap, lanes_splat(-0.0)));
+}
+
+/* exp(a) / (exp(a) + exp(b)), given their odds_against. */
+static CD_ALWAYS_INLINE lanes KERNEL(share)(lanes a, lanes b, lanes e) {
+    const lanes one = lanes_splat(1);
+    return lanes_div(lanes_select(lanes_less(a, b), e, one), lanes_add(one, e));
+}
+
+static CD_ALWAYS_INLINE lanes KERNEL(expit)(lanes x) {
+    return KERNEL(share)(x, lanes_splat(0), KERNEL(exp)(lanes_or(x, lanes_splat(-0.0))));
+}
+
+/* Given their odds_against, e. Above sqrt(2) - 1, 1 + e = 2 (1 + (e - 1) / 2). */
+static CD_ALWAYS_INLINE lanes KERNEL(logaddexp)(lanes a, lanes b, lanes e) {
+    const lanes large = lanes_less(lanes_splat(0.4142), e);
     const lanes f = lanes_select(large, LINE(e, -0.5, 0.5), e);
     return lanes_add(lanes_max(a, b), KERNEL(split_log)(lanes_and(large, lanes_splat(1)), f));
 }

@@ -79,10 +79,13 @@ static inline void cd_select_lanes(void) {
 #ifdef _MSC_VER
 #define CD_ALWAYS_INLINE __forceinline
 #define CD_NEVER_INLINE __declspec(noinline)
+#define CD_PREFETCH(p, bytes) ((void)0)
 #define CD_UNLIKELY(condition) (condition)
 #else
 #define CD_ALWAYS_INLINE inline __attribute__((always_inline))
 #define CD_NEVER_INLINE __attribute__((noinline))
+/* A hint that loads nothing and cannot fault, so its address may lie outside the array. */
+#define CD_PREFETCH(p, bytes) __builtin_prefetch((const void *)((uintptr_t)(p) + (bytes)), 0, 2)
 #define CD_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #endif
 

@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from _cdescent.common.arrays cimport new_array, require_memory
+from _cdescent.common.arrays cimport data_of, new_array, require_memory
 from _cdescent.common.stop cimport RUNNING, Reason
 from _cdescent.linalg.dense cimport symmetric_product, symmetric_update
 from _cdescent.linalg.simd.vectors cimport add_scaled, all_finite, dot, scale
@@ -24,8 +24,9 @@ cdef double WIDEST_START = 1e12
 @cython.final
 cdef class BFGS(Direction):
     cdef Py_ssize_t n
-    cdef object array
-    cdef double[::1] h, memory
+    cdef object array, memory
+    cdef double* h
+    cdef double* vectors
     cdef const double[:, ::1] start
     cdef bint has_start, informed
     cdef double decrease
@@ -34,8 +35,8 @@ cdef class BFGS(Direction):
         require_memory(8.0 * n * n, f"BFGS in {n} variables", "use method='L-BFGS-B'")
         self.n = n
         self.learns = True
-        self.h = self.array = new_array(n * n)
-        self.memory = new_array(3 * n)
+        self.array, self.memory = new_array(n * n), new_array(3 * n)
+        self.h, self.vectors = data_of(self.array), data_of(self.memory)
         self.has_start = start is not None
         if self.has_start:
             self.start = start
@@ -54,7 +55,7 @@ cdef class BFGS(Direction):
         self.informed = self.has_start
         self.decrease = 0
         if self.has_start:
-            memcpy(&self.h[0], &self.start[0, 0], self.n * self.n * sizeof(double))
+            memcpy(self.h, &self.start[0, 0], self.n * self.n * sizeof(double))
 
     cdef bint restart(self) noexcept nogil:
         cdef bint informed = self.informed
@@ -66,13 +67,13 @@ cdef class BFGS(Direction):
 
     cdef void set_identity(self, double multiple) noexcept nogil:
         cdef Py_ssize_t i
-        memset(&self.h[0], 0, self.n * self.n * sizeof(double))
+        memset(self.h, 0, self.n * self.n * sizeof(double))
         for i in range(self.n):
             self.h[i * self.n + i] = multiple
 
     cdef Reason propose(self, const Problem* problem, Proposal* proposal) except -1 nogil:
         if self.informed:
-            symmetric_product(self.n, &self.h[0], proposal.origin.g, proposal.direction)
+            symmetric_product(self.n, self.h, proposal.origin.g, proposal.direction)
             scale(self.n, -1, proposal.direction, proposal.direction)
             find_slope(self.n, proposal)
             self.informed = descends(proposal)
@@ -87,9 +88,9 @@ cdef class BFGS(Direction):
     cdef int update(self, const Problem* problem, const Move* move) except -1 nogil:
         """H += s w' + w s', w = ((1 + y'Hy / s'y) s / 2 - H y) / s'y."""
         cdef Py_ssize_t n = self.n
-        cdef double* s = &self.memory[0]
-        cdef double* y = &self.memory[n]
-        cdef double* w = &self.memory[2 * n]
+        cdef double* s = self.vectors
+        cdef double* y = s + n
+        cdef double* w = y + n
         cdef double least, sy = secant_pair(problem, move, s, y)
         self.decrease = move.origin.f - move.end.f
         if not 0 < sy < INFINITY:
@@ -98,9 +99,9 @@ cdef class BFGS(Direction):
             least = sy / dot(n, y, y)
             self.set_identity(min(max(1.0, least), WIDEST_START * least) if least > 0 else 1)
             self.informed = True
-        symmetric_product(n, &self.h[0], y, w)
+        symmetric_product(n, self.h, y, w)
         add_scaled(n, w, -0.5 * (1 + dot(n, y, w) / sy), s, w)
         scale(n, -1 / sy, w, w)
         if all_finite(n, w):
-            symmetric_update(n, &self.h[0], s, w)
+            symmetric_update(n, self.h, s, w)
         return 0

@@ -15,7 +15,7 @@ cdef class Rescaled(Direction):
     cdef Proposal proposal
     cdef Point origin, end
     cdef double* bounds
-    cdef double[::1] memory
+    cdef object memory
 
     # Work in these units from now on, rounded to powers of two.
     cdef void rescale(self, const Problem* problem, const double* scales,

@@ -5,7 +5,7 @@ Powers of two convert exactly, so a variable that is on its bound stays on it.
 cimport cython
 from libc.math cimport INFINITY, M_SQRT2, ilogb, ldexp, sqrt
 
-from _cdescent.common.arrays cimport copy_to_array, new_array
+from _cdescent.common.arrays cimport copy_to_array, data_of, new_array
 from _cdescent.common.stop cimport Reason
 from _cdescent.linalg.simd.vectors cimport dot, norm
 from _cdescent.minimize.directions.direction cimport Move
@@ -24,7 +24,7 @@ cdef class Rescaled(Direction):
         self.learns, self.needs_gil = inner.learns, inner.needs_gil
         self.keeps_units = inner.keeps_units
         self.memory = new_array(8 * n)
-        self.scales = &self.memory[0]
+        self.scales = data_of(self.memory)
         self.origin.x, self.origin.g = self.scales + n, self.scales + 2 * n
         self.end.x, self.end.g = self.scales + 3 * n, self.scales + 4 * n
         self.proposal.direction = self.scales + 5 * n
