@@ -124,7 +124,9 @@ def logistic_regression(m: int, n: int, target: float) -> Comparison:
 def weibull_likelihood() -> Comparison:
     def minus_log_likelihood(p: Array, x: Array) -> float:
         shape, scale = p
-        return -np.sum(np.log(shape / scale) + (shape - 1) * np.log(x / scale) - (x / scale) ** shape)
+        return -np.sum(
+            np.log(shape / scale) + (shape - 1) * np.log(x / scale) - (x / scale) ** shape
+        )
 
     lifetimes = 3 * np.random.default_rng(0).weibull(1.7, 5000)
     call: Any = {"x0": np.ones(2), "args": (lifetimes,), "bounds": [(1e-3, None)] * 2}
@@ -195,7 +197,12 @@ CASES = {
     "logistic_regression_large": partial(logistic_regression, 20_000, 50, 2.5),
     "weibull": weibull_likelihood,
     "damped_sine": lambda: model_fit(
-        "a damped sine", damped_sine, np.linspace(0, 10, 500), (2, 0.3, 3, 0.5), (1.5, 0.2, 2.9, 0.3), 8
+        "a damped sine",
+        damped_sine,
+        np.linspace(0, 10, 500),
+        (2, 0.3, 3, 0.5),
+        (1.5, 0.2, 2.9, 0.3),
+        8,
     ),
     "hill": lambda: model_fit(
         "a Hill curve", hill, np.geomspace(0.01, 100, 500), (0.2, 2, 1.5, 1.3), (0.1, 1, 1, 1), 7

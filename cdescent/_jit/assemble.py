@@ -27,10 +27,10 @@ EMIT = Operation("emit")
 # of such results one program may leave for the next.
 CHEAP = frozenset(ARITHMETIC) - {"sqrt", "divide"}
 MOST_CARRIED = 2**15
-# A matrix that only multiplies vectors is not copied from this size on, which outgrows the L1 cache.
+# A matrix that only multiplies vectors is not copied once it outgrows the L1 cache.
 LEAST_IN_PLACE = 2**12
 # The nanoseconds that machine code saves, as measured: on an instruction, and on each element.
-OVERHEAD, ELEMENT_OVERHEAD = 1.5, 0.05
+OVERHEAD, ELEMENT_OVERHEAD = 2.5, 0.05
 
 
 class Program(NamedTuple):

@@ -12,9 +12,9 @@ from _cdescent.tape.tape import Tape
 
 # What compiling takes, in nanoseconds, as measured: to import llvmlite, for any tape, and for each
 # instruction.
-IMPORT_COST, TAPE_COST, INSTRUCTION_COST = 8e7, 4e6, 2e5
-# LLVM's time grows faster than the code, and is some seconds here.
-MOST_INSTRUCTIONS = 5000
+IMPORT_COST, TAPE_COST, INSTRUCTION_COST = 4e7, 1.5e7, 1.5e5
+# LLVM's time grows faster than the code, and is half a second here.
+MOST_INSTRUCTIONS = 2500
 # For tests of the whole suite on either path: "always" or "never".
 OVERRIDE = {"always": True, "never": False}.get(os.environ.get("CDESCENT_COMPILE", ""))
 
@@ -58,7 +58,7 @@ class Compiler:
             self.llvm = llvm
 
     def consider(self, in_lanes: bool, tape: Tape) -> None:
-        """Compile once interpreting has wasted as long as that takes. No thread waits for another."""
+        """Compile once interpreting has lost as long as that takes, if no other thread is at it."""
         cost = TAPE_COST + INSTRUCTION_COST * len(tape)
         cost += 0 if "llvmlite.binding" in sys.modules else IMPORT_COST
         if tape.overhead >= cost and not self.lock.locked():

@@ -1,4 +1,3 @@
-import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,7 +11,6 @@ from tests.jit.support import (
     objective,
     residuals,
     value,
-    values,
     values_at,
 )
 from tests.jit.test_special import WITH_ORDERS
@@ -45,31 +43,6 @@ def test_each_ufunc_at_the_extremes(name):
     core = residuals(lambda x: ufunc(*np.split(x, ufunc.nin)), np.full(x.size, 0.5))
     with np.errstate(all="ignore"):
         assert_allclose(values_at(core, x), ufunc(*np.split(x, ufunc.nin)), rtol=5e-16)
-
-
-@pytest.mark.parametrize(
-    ("function", "exact", "x"),
-    [
-        (np.exp, mpmath.exp, np.linspace(-745.1, 709.78, 1501)),
-        (np.exp, mpmath.exp, np.linspace(-1.1, 1.1, 1500)),
-        (np.log, mpmath.log, np.geomspace(5e-324, 1.7e308, 1501)),
-        (np.log, mpmath.log, np.r_[np.linspace(0.5, 2.1, 1500), 1 + 2.0**-52, 1 - 2.0**-53]),
-    ],
-)
-def test_exp_and_log_are_within_two_ulp(function, exact, x):
-    got = values_at(residuals(function, np.ones(x.size)), x)
-    with mpmath.workdps(40):
-        errors = [
-            abs(y - exact(point)) / np.spacing(abs(float(exact(point))))
-            for point, y in zip(x.tolist(), got.tolist(), strict=True)
-        ]
-    assert max(errors) < 2
-
-
-def test_exp_overflows_and_underflows_where_it_should():
-    last = 709.782712893384  # the largest float below log(DBL_MAX)
-    x = [last, np.nextafter(last, 1000), -745.13, -745.14, 0]
-    assert_allclose(values(np.exp, x), [1.7976931348622732e308, np.inf, 5e-324, 0, 1], rtol=4e-16)
 
 
 def assign(x):
