@@ -19,7 +19,7 @@ from benchmarks.minimize import reference
 from benchmarks.minimize.by_hand_comparisons import loops
 from benchmarks.minimize.reference import Array
 
-interpreted = cd.jit(compile=False)
+interpreted = partial(cd.jit, compile=False)
 
 
 def rosenbrock(x: Array) -> float:

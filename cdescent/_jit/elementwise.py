@@ -244,7 +244,7 @@ Power(
     None,
 )
 # a ** (b - 1), given a ** b.
-LOWER_POWER = Internal(
+LOWER_POWER: Internal = Internal(
     "lower_power",
     lambda y, a, b, _: chain(b - 1, a ** (b - 2)),
     lambda y, a, b, _: chain(y, np.log(a)),

@@ -4,7 +4,7 @@ import functools
 import sys
 import types
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Generic, ParamSpec, TypeVar, overload
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from _cdescent.tape.adapters import TapeObjective, TapeResiduals
 from _cdescent.tape.tape import Workspace
@@ -20,7 +20,6 @@ Result = TypeVar("Result")
 
 NO_KEYWORDS: Mapping[str, Any] = {}
 TAPES_KEPT = 16
-NOT_GIVEN: Any = ...
 
 
 class Jitted(Compiled, Transparent, Generic[Parameters, Result]):
@@ -116,15 +115,9 @@ def restore(function: Callable[..., Any], name: str) -> Jitted[..., Any]:
     return jitted
 
 
-@overload
 def jit(
     fun: Callable[Parameters, Result], *, compile: bool | None = None
-) -> Callable[Parameters, Result]: ...
-@overload
-def jit(
-    *, compile: bool | None = None
-) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]: ...
-def jit(fun: Any = NOT_GIVEN, *, compile: bool | None = None) -> Any:
+) -> Callable[Parameters, Result]:
     """Let the solvers run a NumPy function at compiled speed, with exact derivatives.
 
     The first solve with given shapes traces `fun` into a tape and checks the tape against it.
@@ -140,8 +133,7 @@ def jit(fun: Any = NOT_GIVEN, *, compile: bool | None = None) -> Any:
         one plain call that checks the answer of each solve.
     compile : bool, optional
         Whether a tape becomes machine code, which needs ``cdescent[llvm]`` and changes no bit of
-        any result. By default it does once it has run for long enough to pay for that. Without
-        `fun`, this gives a decorator.
+        any result. By default it does once it has run for long enough to pay for that.
 
     Returns
     -------
@@ -172,8 +164,6 @@ def jit(fun: Any = NOT_GIVEN, *, compile: bool | None = None) -> Any:
     """
     if compile is not None and type(compile) is not bool:
         raise TypeError(f"compile must be True, False or None, not {compile!r}")
-    if fun is NOT_GIVEN:
-        return functools.partial(jit, compile=compile)
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
     if isinstance(fun, Jitted) and compile not in (None, fun._compile):

@@ -150,7 +150,7 @@ def test_many_short_solves_add_up_and_threads_share_the_code(monkeypatch):
 @needs_llvm
 def test_a_pickle_keeps_the_wish_and_not_the_code():
     for wish in True, False:
-        function = cd.jit(compile=wish)(rosenbrock)
+        function = cd.jit(rosenbrock, compile=wish)
         descend(function)
         assert is_compiled(pickle.loads(pickle.dumps(function))) == wish
         assert is_compiled(cd.jit(function, compile=not wish)) != wish

@@ -260,5 +260,8 @@ def test_steep_but_right_gradient_is_not_blamed(method):
 
 
 def test_gradient_that_is_wrong_but_still_descends_is_blamed_for_the_spent_budget():
-    result = cd.minimize(rosen, [-1.2, 1], jac=lambda x: rosen_der(x) * [1, 0.5])
+    valley = cd.Rosenbrock()
+    result = cd.minimize(
+        lambda x: valley(x), [-1.2, 1], jac=lambda x: valley.gradient(x) * [1, 0.5]
+    )
     assert "disagrees with the function in component 1" in result.message

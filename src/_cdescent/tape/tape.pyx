@@ -157,7 +157,9 @@ cpdef int bind_array(Workspace space, Py_ssize_t slot, values) except -1:
 
 cdef inline double* locate(Workspace space, Py_ssize_t operand) noexcept nogil:
     cdef Py_ssize_t address = (operand - (operand & 3)) // 4
-    return (space.machine.memory if address >= 0 else <double*>space.machine.constants_end) + address
+    if address >= 0:
+        return space.machine.memory + address
+    return <double*>space.machine.constants_end + address
 
 
 cdef inline Operand operand_of(Workspace space, Py_ssize_t operand) noexcept:
