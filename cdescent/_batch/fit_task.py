@@ -13,15 +13,13 @@ import numpy as np
 from _cdescent.batch.fits import FitJob, Fitter
 from _cdescent.batch.job import Job
 from _cdescent.common.monitor import Monitor
-from _cdescent.fitting.review import Review
-from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
 from _cdescent.tape.tape import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
 from cdescent._common.validate import Array
-from cdescent._fitting.model import REFUSALS, core_model, on_fewer_samples
-from cdescent._fitting.predictors import is_by_rows, show_predictors
+from cdescent._fitting.model import core_model
+from cdescent._fitting.reviewing import misfit_and_review
 from cdescent._fitting.settings import Settings, read_loss
 from cdescent._jit import TraceError
 from cdescent._jit.errors import NeedsPython
@@ -42,8 +40,9 @@ class FitTask:
     `xdata` is used only if it is no operand. `start` is a point to trace the model at.
     """
 
-    # A lazy batch that was stored without one never searched.
+    # For a lazy batch that was stored without them.
     search: bool | None = False
+    poisson = False
 
     def __init__(
         self,
@@ -58,11 +57,13 @@ class FitTask:
         omit: bool,
         absolute_sigma: bool,
         search: bool | None,
+        poisson: bool,
     ) -> None:
         self.fields: dict[str, Shape] = {"x": start.shape, "stderr": start.shape, "cost": ()}
         self.f, self.jac, self.xdata, self.start = f, jac, xdata, start.copy()
         self.given, self.in_python = given, in_python
         self.omit, self.absolute_sigma, self.search = omit, absolute_sigma, search
+        self.poisson = poisson
         # The core's losses cannot be pickled, so each job makes its own.
         self.loss = options.get("loss", "linear"), options.get("f_scale", 1.0)
         self.settings = copy.copy(settings)
@@ -98,13 +99,10 @@ class FitTask:
         tapes: dict[int, TapeResiduals] = {}
         lock = threading.Lock()
 
-        def model_for(flat: Array | None, count: int) -> tuple[Residuals, bool]:
+        def model_for(xdata: Any, count: int) -> tuple[Residuals, bool]:
             """The model on this xdata, and whether it can serve other problems too."""
             if count in tapes:
                 return tapes[count].for_solve(), True
-            xdata = self.xdata
-            if x is not None and flat is not None:
-                xdata = flat.reshape((*x.core[:-1], count) if self.omit else x.core)
             try:
                 model = core_model(self.f, self.jac, xdata, np.empty(count), self.start)
             except TraceError:
@@ -119,24 +117,26 @@ class FitTask:
             return model, False
 
         def build(monitor: Monitor, flat: Array | None, count: int) -> Fitter:
+            xdata = self.xdata
+            if x is not None and flat is not None:
+                xdata = flat.reshape((*x.core[:-1], count) if self.omit else x.core)
             with lock:
                 model: Any
-                model, reusable = model_for(flat, count)
+                model, reusable = model_for(xdata, count)
             settings = copy.copy(self.settings)
             settings.loss = read_loss(*self.loss)
             workspace = model.workspace if reusable and x_varies else None
-            misfit, reduce = Misfit(model), None
-            if x is None or flat is None:
-                show_predictors(misfit, self.xdata)
-            else:
-                core = (*x.core[:-1], count) if self.omit else x.core
-                misfit.place(flat, is_by_rows(core, count))
-                reduce = functools.partial(
-                    on_fewer_samples, self.f, self.jac, core, count, self.start
-                )
-            if self.search is not False:
-                misfit.forgiven = REFUSALS
-            review = Review(self.search, settings.budget, settings.planned, monitor, reduce)
+            misfit, review = misfit_and_review(
+                model,
+                self.f,
+                self.jac,
+                xdata,
+                self.start,
+                settings,
+                self.search,
+                poisson=self.poisson,
+                monitor=monitor,
+            )
             return Fitter(settings.solver(misfit, monitor), review, workspace, reusable)
 
         def job() -> Job:

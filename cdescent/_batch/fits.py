@@ -24,7 +24,13 @@ from cdescent._batch.results import FitBatch
 from cdescent._common.units import in_unit_of
 from cdescent._common.validate import Array, count, finite_vector, real_array, require_finite
 from cdescent._fitting.curves import SETTINGS
-from cdescent._fitting.data import default_start, parameter_names, read_sigma, search_policy
+from cdescent._fitting.data import (
+    default_start,
+    is_poisson,
+    parameter_names,
+    read_sigma,
+    search_policy,
+)
 from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, is_poor
 from cdescent._fitting.running import WORDING
@@ -46,6 +52,7 @@ def curve_fit_many(
     workers: int | None = None,
     progress: bool = False,
     search: bool | None = None,
+    likelihood: Literal["gaussian", "poisson"] = "gaussian",
     **options: Any,
 ) -> FitBatch:
     """Fit one model to each of many data sets, such as the pixels of an image stack.
@@ -83,6 +90,9 @@ def curve_fit_many(
         Show a bar if the call takes more than half a second.
     search : bool, optional
         As in `curve_fit`, for each problem. A search costs some hundreds of fits.
+    likelihood : {"gaussian", "poisson"}, optional
+        "poisson" takes `ydata` for counts and `f` for their means, as in `fit`. A negative count
+        is bad data.
     **options
         ``ftol``, ``xtol``, ``gtol``, ``max_nfev``, ``loss``, ``f_scale``, ``x_scale`` and
         ``diff_step``, as in `least_squares`, and shared.
@@ -117,7 +127,9 @@ def curve_fit_many(
             f"curve_fit_many() got an unexpected keyword argument {min(unknown)!r}; its options "
             f"are {', '.join(sorted(SETTINGS))}"
         )
-    omit = omits_missing(nan_policy)
+    omit, poisson = omits_missing(nan_policy), is_poisson(likelihood, sigma)
+    if poisson and options.get("loss", "linear") != "linear":
+        raise ValueError("likelihood='poisson' takes no robust loss")
     operands = _data(xdata, ydata, sigma, count(xdata_ndim, "xdata_ndim"), omit)
     parameters, start = _parameters(f, p0, bounds)
     operands |= parameters
@@ -161,6 +173,7 @@ def curve_fit_many(
         omit,
         bool(absolute_sigma),
         policy,
+        poisson,
     )
     with np.errstate(all="ignore") if why and policy is not False else nullcontext():
         arrays = run(task, operands, workers, progress)

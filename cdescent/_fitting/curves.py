@@ -10,7 +10,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from _cdescent.fitting.review import Review
-from _cdescent.objectives.misfit import Misfit, is_finite
+from _cdescent.objectives.misfit import is_finite
 from _cdescent.objectives.python_residuals import SparseJacobian
 from cdescent._common.validate import Array, finite_vector, positive, real_array, tolerance
 from cdescent._fitting.data import (
@@ -21,10 +21,15 @@ from cdescent._fitting.data import (
     search_policy,
 )
 from cdescent._fitting.handover import SciPyOutcome, run_in_scipy
-from cdescent._fitting.model import core_model, on_fewer_samples
-from cdescent._fitting.predictors import show_predictors, without_wrapping
+from cdescent._fitting.model import core_model
+from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.remarks import addition
-from cdescent._fitting.reviewing import covariance_or_warning, failure, fit_and_review
+from cdescent._fitting.reviewing import (
+    covariance_or_warning,
+    failure,
+    fit_and_review,
+    misfit_and_review,
+)
 from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import (
     EPSILON,
@@ -191,12 +196,8 @@ def curve_fit(
 
     def fit(f: Callable[..., Any]) -> tuple[Outcome, Review, Array]:
         model = core_model(f, jac, x, y, start)
-        misfit = Misfit(model, y.ravel(), *read_sigma(deviations, y))
-        show_predictors(misfit, x)
-        reduce = None
-        if policy is not False and type(x) is np.ndarray:
-            reduce = partial(on_fewer_samples, f, jac, x.shape, y.size, start)
-        review = Review(policy, settings.budget, settings.planned, None, reduce)
+        data = y.ravel(), *read_sigma(deviations, y)
+        misfit, review = misfit_and_review(model, f, jac, x, start, settings, policy, data)
         outcome = fit_and_review(solve, misfit, start, settings, review)
         confirm(model, outcome.x)
         if outcome.status <= 0:

@@ -41,6 +41,14 @@ def search_policy(search: Any, has_start: bool) -> bool | None:
     return bool(search)
 
 
+def is_poisson(likelihood: Any, sigma: Any) -> bool:
+    if not isinstance(likelihood, str) or likelihood not in ("gaussian", "poisson"):
+        raise ValueError(f"likelihood must be 'gaussian' or 'poisson', not {likelihood!r}")
+    if likelihood == "poisson" and sigma is not None:
+        raise ValueError("likelihood='poisson' takes no sigma: a count's variance is its mean")
+    return likelihood == "poisson"
+
+
 def default_start(n: int, box: Box) -> Array:
     """SciPy's choice: 1, or 1 inside a single bound, or midway between two."""
     start = np.ones(n)

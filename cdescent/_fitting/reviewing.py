@@ -2,20 +2,50 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
+from _cdescent.common.monitor import Monitor
 from _cdescent.fitting.review import Review
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.misfit import Misfit
+from _cdescent.objectives.residuals import Residuals
 from cdescent._common.validate import Array
 from cdescent._fitting.data import parameter_names
-from cdescent._fitting.model import REFUSALS
+from cdescent._fitting.model import REFUSALS, on_fewer_samples
+from cdescent._fitting.predictors import show_predictors
 from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
 from cdescent._fitting.running import Outcome
 from cdescent._fitting.settings import Settings
+
+
+def misfit_and_review(
+    model: Residuals,
+    f: Callable[..., Any],
+    jac: Any,
+    xdata: Any,
+    start: Array,
+    settings: Settings,
+    search: bool | None,
+    data: tuple[Array | None, ...] = (None, None, None),
+    poisson: bool = False,
+    monitor: Monitor | None = None,
+) -> tuple[Misfit, Review]:
+    """The core's parts of a curve fit, around the `model` that `core_model` made of f on xdata.
+
+    `data` are the flat observations and what `read_sigma` returns. A batch supplies them later.
+    """
+    y, weights, factor = data
+    misfit, reduce = Misfit(model, y, weights, factor, poisson), None
+    show_predictors(misfit, xdata)
+    if search is not False:
+        misfit.forgiven = REFUSALS
+        if type(xdata) is np.ndarray:
+            reduce = partial(on_fewer_samples, f, jac, xdata.shape, model.m, start)
+    return misfit, Review(search, settings.budget, settings.planned, monitor, reduce)
 
 
 def fit_and_review(
@@ -28,7 +58,6 @@ def fit_and_review(
     """`solve` is `run` or its like. Where a search may follow, every point is a trial point."""
     if not (review.may_search and misfit.needs_gil):
         return _fit_and_review(solve, misfit, start, settings, review)
-    misfit.forgiven = REFUSALS
     with np.errstate(all="ignore"):
         outcome = _fit_and_review(solve, misfit, start, settings, review)
     error, misfit.first_error = misfit.first_error, None
@@ -62,23 +91,27 @@ def failure(outcome: Outcome, review: Review, method: str) -> Exception:
     return error
 
 
+def complaint(review: Review, has_errors: bool) -> str:
+    """What the review holds against the fit, if anything."""
+    remarks, explained, correlation = review.findings()
+    if is_poor(remarks):
+        return (
+            f"The fit is poor: {fault(remarks)} (R^2 = {explained:.3g}, and neighbouring residuals "
+            f"correlate by {correlation:.2f})."
+        ) + (SEARCHED_IN_VAIN if review.has_searched else TRY_A_SEARCH)
+    if not has_errors and review.is_doubtful and not review.may_search:
+        return "The start may be at fault." + TRY_A_SEARCH
+    return ""
+
+
 def covariance_or_warning(
     solver: Solver, review: Review, f: Callable[..., Any], absolute_sigma: bool
 ) -> Array:
     """One warning says all that is wrong with the fit."""
     pcov, freedom, finite = solver.covariance_matrix(absolute_sigma)
-    remarks, explained, correlation = review.findings()
-    if finite and not is_poor(remarks):
+    if finite and not is_poor(review.findings()[0]):
         return pcov
-    message = ""
-    if is_poor(remarks):
-        message = (
-            f"The fit is poor: {fault(remarks)} (R^2 = {explained:.3g}, and neighbouring residuals "
-            f"correlate by {correlation:.2f})."
-        )
-        message += SEARCHED_IN_VAIN if review.has_searched else TRY_A_SEARCH
-    elif review.is_doubtful and not review.may_search:
-        message = "The start may be at fault." + TRY_A_SEARCH
+    message = complaint(review, finite)
     if not finite:
         names = parameter_names(f)
         names += [f"p[{j}]" for j in range(len(names), len(pcov))]

@@ -11,10 +11,11 @@ from _cdescent.batch.job cimport Job
 from _cdescent.batch.source cimport Source
 from _cdescent.common.arrays cimport copy_to_array, new_array
 from _cdescent.common.stop cimport (
-    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, START_NOT_FINITE, TOO_FEW, Stop, is_success,
+    BAD_BOUNDS, BAD_SAMPLES, BAD_SIGMA, BAD_START, NEGATIVE_COUNT, START_NOT_FINITE, TOO_FEW, Stop,
+    is_success,
 )
+from _cdescent.fitting.errors cimport fit_covariance
 from _cdescent.fitting.review cimport Review
-from _cdescent.least_squares.covariance cimport covariance
 from _cdescent.least_squares.solver cimport Solver
 from _cdescent.linalg.simd.vectors cimport all_finite
 from _cdescent.objectives.misfit cimport Misfit
@@ -54,6 +55,8 @@ cdef class Fitter:
 
     cdef int fit(self, const Samples* samples, FitJob job, Py_ssize_t problem) except -1 nogil:
         cdef Py_ssize_t j, n = job.n
+        if self.misfit.poisson and has_negative(samples.count, samples.y):
+            return job.refuse(problem, NEGATIVE_COUNT)
         if self.workspace is not None and (
                 samples.x_address == NULL or samples.x_address != self.x_address):
             self.workspace.bind(0, samples.x)
@@ -74,10 +77,12 @@ cdef class Fitter:
         cdef Stop stop = self.solver.stop
         if is_success(stop.reason):
             stop.index = self.review.remarks()
-        job.record(problem, self.solver.problem.x, self.solver.problem.cost(), self.solver.nit,
-                   &stop)
+        cdef double cost = self.solver.problem.cost()
+        if self.misfit.poisson:
+            cost = self.misfit.statistic(cost) / 2
+        job.record(problem, self.solver.problem.x, cost, self.solver.nit, &stop)
         if is_success(self.solver.stop.reason):
-            covariance(self.solver, job.absolute_sigma, &job.covariance[0])
+            fit_covariance(self.solver, job.absolute_sigma, &job.covariance[0])
             for j in range(n):
                 job.errors[problem, j] = sqrt(job.covariance[j * n + j])
         return 0
@@ -216,6 +221,14 @@ cdef inline const double* read_if_given(Source source, Py_ssize_t problem) noexc
     if source is None:
         return NULL
     return source.read(problem)
+
+
+cdef bint has_negative(Py_ssize_t count, const double* values) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef bint found = False
+    for i in range(count):
+        found |= values[i] < 0
+    return found
 
 
 cdef bint invert(Py_ssize_t count, const double* sigma, double* weights) noexcept nogil:

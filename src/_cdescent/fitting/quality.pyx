@@ -10,6 +10,7 @@ from _cdescent.least_squares.covariance cimport runs_away
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 from _cdescent.objectives.misfit cimport Misfit, predictor
+from _cdescent.objectives.poisson cimport deviance_residual
 
 
 # Residuals below this share of the data's variation are its rounding, in float32 too.
@@ -101,6 +102,8 @@ cdef double variation(State state) noexcept nogil:
     cdef Py_ssize_t i, m = state.problem.m
     cdef double* data = state.jacobian.near
     cdef double* level = state.jacobian.far
+    if (<Misfit>state.problem.residuals).poisson:
+        return count_variation(m, (<Misfit>state.problem.residuals).y, data)
     memcpy(data, (<Misfit>state.problem.residuals).y, m * sizeof(double))
     for i in range(m):
         level[i] = 1
@@ -110,6 +113,17 @@ cdef double variation(State state) noexcept nogil:
         scale(m, 1 / norm(m, level), level, level)  # so that its square cannot overflow
     add_scaled(m, data, -dot(m, data, level) / dot(m, level, level), level, data)
     return norm(m, data)
+
+
+cdef double count_variation(Py_ssize_t m, const double* counts, double* out) noexcept nogil:
+    """The root of the deviance of a constant."""
+    cdef Py_ssize_t i
+    cdef double slope, total = 0
+    for i in range(m):
+        total += counts[i]
+    for i in range(m):
+        out[i] = deviance_residual(total / m, counts[i], &slope)
+    return norm(m, out)
 
 
 cdef const double* without_outliers(State state, double* left, double* spread) noexcept nogil:

@@ -228,6 +228,8 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
     cdef Py_ssize_t j, m = solver.problem.m
     cdef double* error = solver.problem.trial_r
     cdef double step, least = INFINITY
+    if (<Misfit>solver.problem.residuals).poisson:
+        return has_straight_means(self, solver)
     self.spent += 1
     solver.problem.residuals.values(solver.problem.trial_x, error)
     add_scaled(m, error, -1, solver.problem.r, error)
@@ -237,6 +239,27 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
         add_scaled(m, error, -step, solver.jacobian.matrix + j * m, error)
         least = min(least, fabs(step) * solver.jacobian.norms[j]) if step else least
     return norm(m, error) < LINEAR * least + JACOBIAN_ERROR * change < INFINITY and least > 0
+
+
+cdef bint has_straight_means(Review self, Solver solver) except -1 nogil:
+    """The same for counts, whose residuals bend even where the model does not.
+
+    It moves the candidate half of the way back.
+    """
+    cdef Py_ssize_t j, m = solver.problem.m
+    cdef double* start = solver.jacobian.near
+    cdef double* change = solver.jacobian.far
+    cdef double* bend = solver.problem.trial_r
+    self.spent += 3
+    (<Misfit>solver.problem.residuals).predict(solver.problem.x, start)
+    (<Misfit>solver.problem.residuals).predict(solver.problem.trial_x, change)
+    for j in range(solver.n):
+        solver.problem.trial_x[j] = (solver.problem.x[j] + solver.problem.trial_x[j]) / 2
+    (<Misfit>solver.problem.residuals).predict(solver.problem.trial_x, bend)
+    add_scaled(m, change, -1, start, change)
+    add_scaled(m, bend, -1, start, bend)
+    add_scaled(m, bend, -0.5, change, bend)
+    return norm(m, bend) < JACOBIAN_ERROR * norm(m, change) < INFINITY and solver.subspace.regular
 
 
 cdef bint is_linear(Review self, Solver solver) except -1 nogil:

@@ -22,6 +22,8 @@ cdef double RIDGE = 1e-10
 # Large terms that cancel can mimic any smooth curve, and lead nowhere. A draw is handicapped by
 # this power of their size over the data's.
 cdef double CANCELLING = 0.3
+# Counts are raised at most this often, to make all means positive.
+cdef int LIFTS = 3
 
 # The rows of `small`.
 cdef enum:
@@ -77,6 +79,8 @@ cdef class Separation:
         add_scaled(self.m, rest, -1, self.problem.trial_r, rest)
         if count and not solve_linear(self, rest, x):
             return INFINITY
+        if count and self.misfit.poisson:
+            lift_means(self, rest, x)
         cdef double terms = 0
         for i in range(count):
             size = (x[self.linear[i]] - self.small[ORIGIN, i]) * self.small[SIZES, i]
@@ -94,6 +98,23 @@ cdef double predict(Separation self, const double* x, double* out) except -1 nog
     self.problem.monitor.poll()
     self.misfit.predict(x, out)
     return norm(self.m, out)
+
+
+cdef void lift_means(Separation self, double* residuals, double* x) noexcept nogil:
+    """Least squares may give a negative mean, where no fit of counts can start. Aim higher."""
+    cdef Py_ssize_t i
+    cdef const double* weights = self.misfit.weights
+    cdef double lowest, lift = 0
+    for _ in range(LIFTS):
+        lowest = 0
+        for i in range(self.m):
+            lowest = min(lowest, self.misfit.y[i] + residuals[i] / weights[i])
+        if not lowest < 0:
+            return
+        lift -= 2 * lowest
+        add_scaled(self.m, residuals, -lift, weights, residuals)
+        solve_linear(self, residuals, x)
+        add_scaled(self.m, residuals, lift, weights, residuals)
 
 
 cdef bint joins_linear(Separation self, Guesses guesses, Py_ssize_t j,

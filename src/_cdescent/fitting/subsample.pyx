@@ -18,7 +18,8 @@ cdef Solver on_subsample(Solver whole, Py_ssize_t count, reduce):
     if reduce is None or misfit.correlated or not misfit.x.count or misfit.x.length < m:
         return None
     y = copy_to_array(m, misfit.y)
-    weights = None if misfit.weights == NULL else copy_to_array(m, misfit.weights)
+    is_weighted = misfit.weights != NULL and not misfit.poisson
+    weights = copy_to_array(m, misfit.weights) if is_weighted else None
     # One from each stretch, at random so that no frequency is aliased, and the extremes.
     chosen = (np.arange(count) + np.random.default_rng(0).random(count)) * (m / count)
     chosen = np.minimum(chosen.astype(np.intp), m - 1)
@@ -29,7 +30,8 @@ cdef Solver on_subsample(Solver whole, Py_ssize_t count, reduce):
     x, by_rows = copy_to_array(m * misfit.x.count, misfit.x.values), misfit.x.along > 1
     x = (x.reshape(m, -1)[chosen] if by_rows else x.reshape(-1, m)[:, chosen]).ravel()
     try:
-        part = Misfit(reduce(x, count), y[chosen], None if weights is None else weights[chosen])
+        part = Misfit(reduce(x, count), y[chosen], None if weights is None else weights[chosen],
+                      None, misfit.poisson)
     except Exception:
         return None
     part.place(x, by_rows)

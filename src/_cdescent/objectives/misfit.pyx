@@ -2,10 +2,12 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, hypot, sqrt
+from libc.string cimport memcmp, memcpy
 
 from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.linalg.factors cimport weigh_rows
 from _cdescent.linalg.simd.vectors cimport all_finite, dot, norm
+from _cdescent.objectives.poisson cimport ZERO_COUNT_EXCESS, deviance_residual
 from _cdescent.objectives.residuals cimport Residuals
 
 cnp.import_array()
@@ -54,6 +56,36 @@ cdef inline int ask(Misfit self, Request request, const double* x, double* out) 
     return answer(self, request, x, out)
 
 
+cdef int deviance_residuals(Misfit self, const double* x, double* out) except -1 nogil:
+    cdef Py_ssize_t i
+    cdef double* slopes = &self.slopes[0]
+    self.means(x, out)
+    for i in range(self.m):
+        out[i] = deviance_residual(out[i], self.y[i], slopes + i)
+    memcpy(&self.sloped_at[0], x, self.n * sizeof(double))
+    self.has_slopes = True
+    return 0
+
+
+cdef int deviance_jacobian(Misfit self, const double* x, double* out) except -1 nogil:
+    cdef Py_ssize_t j
+    if not self.has_slopes or memcmp(&self.sloped_at[0], x, self.n * sizeof(double)):
+        deviance_residuals(self, x, out)
+    ask(self, JACOBIAN, x, out)
+    for j in range(self.n):
+        weigh_rows(self.m, &self.slopes[0], out + j * self.m)
+    return 0
+
+
+cdef const double* weigh_counts(Misfit self) noexcept nogil:
+    cdef Py_ssize_t i
+    self.has_slopes, self.zero_counts = False, 0
+    for i in range(self.m):
+        self.count_weights[i] = 1 / sqrt(max(self.y[i], 1))
+        self.zero_counts += self.y[i] == 0
+    return &self.count_weights[0]
+
+
 @cython.final
 cdef class Misfit(Residuals):
     """`factor` is the lower Cholesky factor of the data's covariance matrix.
@@ -62,7 +94,8 @@ cdef class Misfit(Residuals):
     """
 
     def __init__(self, Residuals model not None, const double[::1] y=None,
-                 const double[::1] weights=None, const double[:, ::1] factor=None):
+                 const double[::1] weights=None, const double[:, ::1] factor=None,
+                 bint poisson=False):
         self.model = model
         self.n, self.m = model.n, model.m
         self.needs_gil, self.has_jacobian = model.needs_gil, model.has_jacobian
@@ -76,18 +109,28 @@ cdef class Misfit(Residuals):
             or (self.correlated and not factor.shape[0] == factor.shape[1] == self.m)
         ):
             raise ValueError(f"f returns {self.m} values, which is not one for each of ydata")
+        self.poisson = poisson
+        if poisson:
+            if weights is not None or self.correlated:
+                raise ValueError("counts take no weights")
+            self.count_weights, self.slopes = new_array(self.m), new_array(self.m)
+            self.sloped_at = new_array(self.n)
         if y is not None and weights is not None:
             self.aim(&y[0], &weights[0])
         elif y is not None:
             self.aim(&y[0], NULL)
 
     cpdef Residuals for_solve(self):
-        return Misfit(self.model.for_solve(), self.own_y, self.own_weights, self.factor)
+        return Misfit(self.model.for_solve(), self.own_y, self.own_weights, self.factor,
+                      self.poisson)
 
     cdef void aim(self, const double* y, const double* weights) noexcept nogil:
         cdef Py_ssize_t i
         cdef double total = 0
-        self.y, self.weights = y, weights
+        self.y = y
+        if self.poisson:
+            weights = weigh_counts(self)
+        self.weights = weights
         self.observations = self.m
         if self.correlated:
             self.data_norm = 0
@@ -113,6 +156,8 @@ cdef class Misfit(Residuals):
             weigh_rows(self.m, self.weights, column)
 
     cdef int values(self, const double* x, double* out) except -1 nogil:
+        if self.poisson:
+            return deviance_residuals(self, x, out)
         ask(self, RESIDUALS, x, out)
         self.epsilon = self.model.epsilon
         self.whiten(out)
@@ -120,16 +165,26 @@ cdef class Misfit(Residuals):
 
     cdef int jacobian(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t j
+        if self.poisson:
+            return deviance_jacobian(self, x, out)
         ask(self, JACOBIAN, x, out)
         for j in range(self.n):
             self.whiten(out + j * self.m)
         return 0
 
     cdef int predict(self, const double* x, double* out) except -1 nogil:
-        ask(self, VALUES, x, out)
-        self.epsilon = self.model.epsilon
+        self.means(x, out)
         self.whiten(out)
         return 0
+
+    cdef int means(self, const double* x, double* out) except -1 nogil:
+        ask(self, VALUES, x, out)
+        self.epsilon = self.model.epsilon
+        return 0
+
+    cpdef double statistic(self, double cost) noexcept nogil:
+        cdef double total = 2 * cost - self.zero_counts * ZERO_COUNT_EXCESS
+        return 0 if total < 0 else total
 
     def place(self, cnp.ndarray x not None, bint by_rows):
         """The predictors: one after another or, `by_rows`, one sample after another."""
