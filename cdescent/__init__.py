@@ -24,6 +24,7 @@ _MODULES = {
     "_objectives": ["Quadratic", "Rosenbrock"],
     "_median": ["FermatWeber", "geometric_median"],
     "_fitting": ["curve_fit", "least_squares"],
+    "_modeling.call": ["fit"],
     "_jit": ["TraceError", "jit"],
     "_batch.fits": ["curve_fit_many"],
     "_batch.medians": ["geometric_median_many"],

@@ -11,6 +11,7 @@ from cdescent._median import FermatWeber as FermatWeber
 from cdescent._median import geometric_median as geometric_median
 from cdescent._minimize.scipy_method import scipy_method as scipy_method
 from cdescent._minimize.solve import minimize as minimize
+from cdescent._modeling.call import fit as fit
 from cdescent._objectives import Quadratic as Quadratic
 from cdescent._objectives import Rosenbrock as Rosenbrock
 from cdescent._steps import Backtracking as Backtracking

@@ -11,6 +11,7 @@ import cdescent as cd
 from cdescent._batch.results import FitBatch, MedianBatch, MinimizeBatch
 from cdescent._common.watch import History
 from cdescent._median import MedianResult
+from cdescent._modeling.result import FitResult, Interval
 
 PINNED = Path(__file__).with_name("public_api.txt")
 
@@ -43,7 +44,15 @@ def public_surface():
             yield f"{name}({value.__base__.__name__})" if is_error else name + signature(value)
             if inspect.isclass(value):
                 yield from members(name, value)
-    for result in (History, MedianResult, FitBatch, MinimizeBatch, MedianBatch):
+    for result in (
+        History,
+        MedianResult,
+        FitBatch,
+        MinimizeBatch,
+        MedianBatch,
+        FitResult,
+        Interval,
+    ):
         yield from members(result.__name__, result)
 
 
