@@ -1,8 +1,9 @@
 """`curve_fit_many`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import OptimizeWarning
 
 from cdescent._batch.callbacks import traced_or_plain, warn_of_python
 from cdescent._batch.dispatch import run
+from cdescent._batch.fit_names import read_names
 from cdescent._batch.fit_task import FitTask
 from cdescent._batch.operands import (
     Operand,
@@ -27,7 +29,6 @@ from cdescent._fitting.curves import SETTINGS
 from cdescent._fitting.data import (
     default_start,
     is_poisson,
-    parameter_names,
     read_sigma,
     search_policy,
 )
@@ -53,13 +54,14 @@ def curve_fit_many(
     progress: bool = False,
     search: bool | None = None,
     likelihood: Literal["gaussian", "poisson"] = "gaussian",
+    fixed: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> FitBatch:
     """Fit one model to each of many data sets, such as the pixels of an image stack.
 
     The last axis of an argument belongs to one problem. Any axes before it count problems, and
     broadcast between the arguments, of which any may be a Dask array. Each answer has the same
-    bits as that of `curve_fit` on ``jit(f)``.
+    bits as that of `curve_fit` on ``jit(f)``, where that takes the same arguments.
 
     Parameters
     ----------
@@ -69,14 +71,16 @@ def curve_fit_many(
         The predictors. A DataFrame, or anything else that is no array, is shared as it is.
     ydata : array_like, shape (..., m)
         The observations. An array of any real type and layout is read in place.
-    p0 : array_like, shape (..., n), optional
-        The starts; by default as in `curve_fit`.
+    p0 : array_like, shape (..., n), or dict, optional
+        The starts; by default as in `curve_fit`. A dict has, by name, one for all problems or an
+        array of their shape.
     sigma : array_like, shape (..., m) or (..., 1), or scalar, optional
         The standard deviations of `ydata`. It is never taken for a covariance matrix.
     absolute_sigma : bool, optional
         As in `curve_fit`.
-    bounds : (lower, upper) or scipy.optimize.Bounds, optional
-        Each is a scalar, or has the shape (..., n). Equal bounds fix a parameter.
+    bounds : (lower, upper) or scipy.optimize.Bounds or dict, optional
+        Each is a scalar, or has the shape (..., n). Equal bounds fix a parameter. A dict has
+        ``(lower, upper)`` by name, with None for an open side.
     jac : callable or str, optional
         As in `curve_fit`. A traced model needs none, and is much quicker without a callable.
     nan_policy : {"propagate", "omit"}, optional
@@ -93,6 +97,8 @@ def curve_fit_many(
     likelihood : {"gaussian", "poisson"}, optional
         "poisson" takes `ydata` for counts and `f` for their means, as in `fit`. A negative count
         is bad data.
+    fixed : dict, optional
+        Values that are not fitted, by name: one for all problems, or an array of their shape.
     **options
         ``ftol``, ``xtol``, ``gtol``, ``max_nfev``, ``loss``, ``f_scale``, ``x_scale`` and
         ``diff_step``, as in `least_squares`, and shared.
@@ -103,7 +109,8 @@ def curve_fit_many(
         The arrays `x` (the parameters) and `stderr`, of shape (..., n), and `cost`, `success`,
         `poor`, `status`, `reason` and `nit`, of shape (...); lazy if an argument is a Dask array.
         ``message(index)`` explains one problem. A problem with bad data, or with fewer samples
-        than free parameters, has NaN for `x` and the reason "bad-data".
+        than free parameters, has NaN for `x` and the reason "bad-data". `values` has `x` by name,
+        and printing the result gives a summary.
 
     Warns
     -----
@@ -131,7 +138,11 @@ def curve_fit_many(
     if poisson and options.get("loss", "linear") != "linear":
         raise ValueError("likelihood='poisson' takes no robust loss")
     operands = _data(xdata, ydata, sigma, count(xdata_ndim, "xdata_ndim"), omit)
-    parameters, start = _parameters(f, p0, bounds)
+    # These have an entry for each of the user's parameters.
+    counts_all = callable(jac) or "x_scale" in options or "diff_step" in options
+    named = read_names(f, p0, bounds, fixed, not counts_all)
+    f, n = named.f, len(named.names) - len(named.constants)
+    parameters, start = _parameters(n, named.p0, named.bounds)
     operands |= parameters
     x = operands.get("xdata")
     hint = "; if xdata has several predictors, give xdata_ndim=2" if x and x.leading else ""
@@ -179,7 +190,8 @@ def curve_fit_many(
         arrays = run(task, operands, workers, progress)
     if not is_lazy(arrays["codes"]):
         _warn_of_poor_fits(arrays["figures"][..., 2], policy is not False)
-    return FitBatch._of(arrays, wording=WORDING)
+    named.restore(arrays)
+    return replace(FitBatch._of(arrays, wording=WORDING), _names=tuple(named.names))
 
 
 def _warn_of_poor_fits(remarks: Array, has_searched: bool) -> None:
@@ -217,12 +229,9 @@ def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> di
     return operands
 
 
-def _parameters(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[dict[str, Operand], Array]:
+def _parameters(n: int, p0: Any, bounds: Any) -> tuple[dict[str, Operand], Array]:
     """The operands for the starts and the bounds, and a start to trace the model at."""
     operands = {} if p0 is None else {"p0": vectors(p0, "p0")}
-    n = len(parameter_names(f)) if p0 is None else operands["p0"].core[0]
-    if n == 0:
-        raise ValueError("Unable to determine number of fit parameters: give p0.")
     lower, upper = bound_sides(bounds, p0)
     lower = operands["bounds[0]"] = vectors(lower, "bounds[0]", n, "parameters")
     upper = operands["bounds[1]"] = vectors(upper, "bounds[1]", n, "parameters")

@@ -9,6 +9,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from _cdescent.common.stop import FAULTS, REASONS
 from cdescent._batch.operands import is_lazy
+from cdescent._batch.summary import summary
 from cdescent._common.stops import explain
 from cdescent._fitting.remarks import addition, is_poor
 
@@ -103,11 +104,27 @@ class FitBatch(Batch):
         The standard errors of `x`: zero for a fixed parameter, infinite for one that the data do
         not determine, and NaN where the fit failed.
     cost : ndarray
-        Half the sum of the squared weighted residuals, or of their robust losses.
+        Half the sum of the squared weighted residuals, or of their robust losses, or half the
+        deviance of counts.
     """
 
     stderr: Any
     cost: Any
+    # Empty in a batch that was stored without them.
+    _names: tuple[str, ...] = field(default=(), metadata={"shared": True})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the parameters, along the last axis of `x` and `stderr`."""
+        return self._names or tuple(f"p[{j}]" for j in range(self.x.shape[-1]))
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The parts of `x` by name, each with the shape of the problems."""
+        return {name: self.x[..., j] for j, name in enumerate(self.names)}
+
+    def __str__(self) -> str:
+        return repr(self) if is_lazy(self._codes) else summary(self)
 
     @property
     def poor(self) -> Any:

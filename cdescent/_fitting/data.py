@@ -32,6 +32,12 @@ def parameter_names(f: Callable[..., Any]) -> list[str]:
     return [parameter.name for parameter in parameters if parameter.kind in POSITIONAL][1:]
 
 
+def names_for(f: Callable[..., Any], n: int) -> list[str]:
+    """Of the first n parameters, by number where the signature has none."""
+    names = parameter_names(f)[:n]
+    return names + [f"p[{j}]" for j in range(len(names), n)]
+
+
 def search_policy(search: Any, has_start: bool) -> bool | None:
     """True or False for always or never, and None for only after a poor fit."""
     if search is None:

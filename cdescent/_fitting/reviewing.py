@@ -14,7 +14,7 @@ from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
 from cdescent._common.validate import Array
-from cdescent._fitting.data import parameter_names
+from cdescent._fitting.data import names_for
 from cdescent._fitting.model import REFUSALS, on_fewer_samples
 from cdescent._fitting.predictors import show_predictors
 from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
@@ -113,8 +113,7 @@ def covariance_or_warning(
         return pcov
     message = complaint(review, finite)
     if not finite:
-        names = parameter_names(f)
-        names += [f"p[{j}]" for j in range(len(names), len(pcov))]
+        names = names_for(f, len(pcov))
         lost = ", ".join(names[j] for j in np.flatnonzero(~np.isfinite(pcov.diagonal())))
         cause = (
             f"the data do not determine {lost}"

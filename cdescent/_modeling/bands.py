@@ -94,14 +94,14 @@ def _noise(data: DataSet, sigma: Any, is_at_data: bool, shape: tuple[int, ...]) 
         if not (noise >= 0).all() or (noise.size != 1 and noise.shape != shape):
             raise ValueError(f"sigma must be a positive number, or have the shape {shape}")
         return noise.item() if noise.size == 1 else noise
-    noise = error_bars(data)
-    if noise is None:
+    known = error_bars(data)
+    if known is None:
         return 1.0
     if is_at_data:
-        return noise.reshape(shape)
-    if (noise != noise[0]).any():
+        return known.reshape(shape)
+    if (known != known[0]).any():
         raise ValueError("the fit's sigma differs between samples: give sigma for the new ones")
-    return noise[0]
+    return known[0]
 
 
 def error_bars(data: DataSet) -> Array | None:

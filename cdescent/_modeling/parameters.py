@@ -99,7 +99,7 @@ class Parameters:
 
     def _by_place(self, values: Mapping[str, Any], argument: str) -> dict[int, Any]:
         """A name with a label outranks the same name without."""
-        placed = {}
+        placed: dict[int, Any] = {}
         for name, value in values.items():
             if name in self.families:
                 placed = dict.fromkeys(self.families[name], value) | placed

@@ -66,4 +66,4 @@ def _is_simple(f: Callable[..., Any]) -> bool:
 def _names_of(p0: Any, listed: set[str]) -> list[str]:
     if isinstance(p0, Mapping):
         return [name for name in p0 if name not in listed]
-    return [] if p0 is None else [f"p{j}" for j in range(np.size(p0))]
+    return [] if p0 is None else [f"p[{j}]" for j in range(np.size(p0))]

@@ -24,6 +24,7 @@ from cdescent.analysis._conditioning import (
 from cdescent.analysis._diagnose import Diagnosis, diagnose
 from cdescent.analysis._flow import gradient_flow
 from cdescent.analysis._gradient_check import GradientCheck, check_gradient
+from cdescent.analysis._standard_errors import standard_errors
 
 __all__ = [
     "Diagnosis",
@@ -43,5 +44,6 @@ __all__ = [
     "optimal_step",
     "safe_step",
     "sensitivity",
+    "standard_errors",
     "sufficient_decrease",
 ]

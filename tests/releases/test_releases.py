@@ -95,7 +95,9 @@ def test_the_work_in_a_stored_lazy_result_still_runs(release):
 def breaks(then, now):
     """Why a call that fitted the parameters `then` might not fit `now`."""
     positional = [parameter for parameter in then if parameter[1] in POSITIONAL]
-    if now[: len(positional)] != positional:
+    # One that was required may have gained a default.
+    kept = [[*new[:2], old[2] and new[2]] for old, new in zip(positional, now, strict=False)]
+    if kept != positional:
         yield "the positional parameters changed"
     current = {name: (kind, default) for name, kind, default in now}
     for name, kind, default in then[len(positional) :]:
@@ -116,6 +118,8 @@ def test_released_calls_still_fit(objects, expected):
 def test_a_broken_signature_is_noticed():
     a, b = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "KEYWORD_ONLY", "1"]
     assert not list(breaks([a, b], [a, ["c", "KEYWORD_ONLY", "None"], b]))
+    assert not list(breaks([a], [["a", "POSITIONAL_OR_KEYWORD", "None"]]))
+    assert list(breaks([["a", "POSITIONAL_OR_KEYWORD", "1"]], [a]))
     for now in ([b], [a], [a, ["b", "KEYWORD_ONLY", "2"]], [a, b, ["c", "KEYWORD_ONLY", None]]):
         assert list(breaks([a, b], now))
 

@@ -7,7 +7,7 @@ cimport cython
 from libc.math cimport INFINITY, copysign, fabs, pow
 from libc.string cimport memcpy
 
-from _cdescent.common.stop cimport is_success
+from _cdescent.common.stop cimport START_NOT_FINITE, is_success
 from _cdescent.fitting.guesses cimport PLACE, PURE, WIDTH, Kind
 from _cdescent.fitting.quality cimport GOOD, judge
 from _cdescent.fitting.random cimport below, chance, log_uniform
@@ -205,10 +205,25 @@ cdef int screen(Search self, Py_ssize_t first, Py_ssize_t end) except -1 nogil:
 
 cdef bint fit(Search self, Py_ssize_t k, Py_ssize_t steps) except -1 nogil:
     """Move candidate k downhill. False if the budget is spent."""
+    if self.norms[k] == INFINITY or not descend(self, k, steps):
+        return False
+    if self.solver.stop.reason != START_NOT_FINITE or not self.separation.misfit.poisson:
+        return True
+    # A peak that misses a count gives it no chance at all, but least squares can still lead there.
+    self.separation.misfit.poisson = False
+    try:
+        descend(self, k, steps)
+    finally:
+        self.separation.misfit.poisson = True
+    self.norms[k] = INFINITY
+    return descend(self, k, steps)
+
+
+cdef bint descend(Search self, Py_ssize_t k, Py_ssize_t steps) except -1 nogil:
     if self.solver.budget_counts_all:
         steps *= self.n + 1
     self.solver.budget = min(steps, self.budget - self.spent())
-    if self.solver.budget <= 0 or self.norms[k] == INFINITY:
+    if self.solver.budget <= 0:
         return False
     self.solver.solve(&self.points[k, 0])
     self.fitting_evaluations += evaluations_spent(self.solver)
