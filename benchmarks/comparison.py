@@ -9,6 +9,7 @@ from typing import Any
 PARTS = {
     "batch": "batch.comparisons",
     "fitting": "fitting.comparisons",
+    "named": "fitting.named_comparisons",
     "jit": "jit.comparisons",
     "median": "median.comparisons",
     "minimize": "minimize.comparisons",

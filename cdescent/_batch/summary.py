@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.common.stop import FAULTS, REASONS
-from cdescent._modeling.report import table
+from cdescent._modeling.report import table, told_apart
 
 PERCENTILES = (5, 50, 95)
 
@@ -24,9 +24,9 @@ def summary(batch: Any) -> str:
             lost = int(count - np.count_nonzero(is_known))
             error = f"{np.median(errors[is_known]):.2g}" if lost < count else ""
             spread = np.percentile(values, PERCENTILES).tolist()
-            rows.append((name, *_told_apart(spread), error, f"no error in {lost:,}" * (lost > 0)))
+            rows.append((name, *told_apart(spread), error, f"no error in {lost:,}" * (lost > 0)))
         lines += ["", *table(rows, "<>>>><")]
-    notes = [f"{poor:,} poor, such as {_first(batch.poor)}: result.poor marks them"] * bool(poor)
+    notes = [f"{poor:,} poor, such as {_first(batch.poor)}: result.poor marks them"] if poor else []
     for code in np.unique(batch._codes[~solved]).tolist():
         is_this, reason = batch._codes == code, REASONS[code].name
         causes = {reason: is_this}
@@ -41,15 +41,6 @@ def summary(batch: Any) -> str:
             for cause, where in causes.items()
         ]
     return "\n".join(lines + [""] * bool(notes) + notes)
-
-
-def _told_apart(numbers: list[float]) -> list[str]:
-    """With four digits, or as many more as it takes."""
-    for digits in range(4, 18):
-        texts = [f"{number:.{digits}g}" for number in numbers]
-        if len(set(texts)) == len(set(numbers)):
-            break
-    return texts
 
 
 def _first(where: Any) -> list[int]:

@@ -90,7 +90,9 @@ def finite_vector(value: Any, name: str, size: int | None = None) -> Array:
 def real_number(value: Any, name: str) -> float:
     if type(value) is float:
         return value
-    if isinstance(value, str | bytes | complex) or np.ndim(value) != 0:
+    if type(value) not in PLAIN_NUMBERS and (
+        isinstance(value, str | bytes | complex) or np.ndim(value) != 0
+    ):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     try:
         return float(value)

@@ -14,7 +14,7 @@ from cdescent._common.validate import count
 from cdescent._fitting.data import search_policy
 from cdescent._fitting.remarks import addition
 from cdescent._fitting.reviewing import complaint, failure
-from cdescent._modeling.errors import AT_A_BOUND, UNDETERMINED, all_values, covariance_of_all
+from cdescent._modeling.errors import AT_A_BOUND, UNDETERMINED, covariance_of_all
 from cdescent._modeling.problem import Problem
 from cdescent._modeling.result import FitResult, Origin
 from cdescent._modeling.starts import Solution, solve
@@ -22,8 +22,8 @@ from cdescent._modeling.starts import Solution, solve
 Model = Callable[..., Any]
 
 ZERO_MEAN = (
-    "The fitted mean has come down to zero at some samples, which acts as a bound: the errors "
-    "ignore it, and intervals do not."
+    "The fitted mean has come down to zero at some samples, which acts as a bound. The errors are "
+    "rough there: use intervals."
 )
 
 
@@ -126,7 +126,7 @@ def _result(problem: Problem, solution: Solution, scaled: bool) -> tuple[FitResu
     names, residuals = parameters.names, -solver.residuals()
     matrix, dof, statistic = covariance_of(solver, not scaled)
     scale = 1.0 if not scaled else math.sqrt(statistic / dof) if dof > 0 else math.nan
-    values = all_values(parameters, x)
+    values = parameters.values(x)
     covariance, missing = covariance_of_all(
         parameters, solver, x, matrix, misfit.observations - dof, scale
     )

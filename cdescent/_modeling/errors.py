@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from _cdescent.least_squares.solver import Solver
-from cdescent._common.validate import Array, real_number
+from cdescent._common.validate import Array
 from cdescent._fitting.propagation import slopes
 from cdescent._modeling.parameters import Parameters
 
@@ -41,13 +41,6 @@ class Propagation:
         rows = np.column_stack([rows, np.zeros(len(rows))])  # so that rank 0 can hold a NaN
         rows[is_lost | gradients[:, self.is_idle].any(axis=1)] = np.nan
         return rows
-
-
-def all_values(parameters: Parameters, x: Array) -> list[float]:
-    values = parameters.expand(x)
-    for k in parameters.tied:
-        real_number(values[k], f"the value of tied[{parameters.names[k]!r}]")
-    return [float(value) for value in values]
 
 
 def covariance_of_all(

@@ -34,17 +34,23 @@ class Minimum(NamedTuple):
         tail = (1 - level) / 2
         return -float(special.stdtrit(self.dof, tail) if self.scaled else special.ndtri(tail))
 
+    @property
+    def rounding(self) -> float:
+        """What the norm of the residuals may be off by."""
+        y, weights, factor = self.problem.whole.data
+        if self.problem.poisson:
+            return SAME_VALUES * math.sqrt(y.sum() + y.size)
+        weights = weights if factor is None else 1 / factor.diagonal()
+        return SAME_VALUES * float(np.linalg.norm(y if weights is None else y * weights))
+
     def require_unchanged(self, misfit: Misfit) -> float:
         """Returns the statistic as this misfit rounds it."""
         residuals = misfit.values_at(self.x)
         now = misfit.statistic(float(residuals @ residuals) / 2)
         change = abs(math.sqrt(now) - math.sqrt(self.statistic))
-        if not change <= SAME_NORM * math.sqrt(now) < math.inf:
-            y, weights, factor = self.problem.whole.data
-            weights = weights if factor is None else 1 / factor.diagonal()
-            if not change <= SAME_VALUES * np.linalg.norm(y if weights is None else y * weights):
-                raise RuntimeError(
-                    "the model no longer gives the values that were fitted, so something that it "
-                    "reads has changed: fit again"
-                )
+        if not (change <= SAME_NORM * math.sqrt(self.statistic) or change <= self.rounding):
+            raise RuntimeError(
+                "the model no longer gives the values that were fitted, so something that it "
+                "reads has changed: fit again"
+            )
         return now

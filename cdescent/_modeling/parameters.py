@@ -173,6 +173,13 @@ class Parameters:
                 f"tied parameters depend on each other in a circle: {circle}"
             ) from None
 
+    def values(self, x: Array) -> list[float]:
+        """Of all, from the free ones."""
+        if len(self.names) == x.size:
+            return x.tolist()
+        values = zip(self.names, self.expand(x), strict=True)
+        return [real_number(value, f"the value of {name}") for name, value in values]
+
     def start(self, p0: Any) -> tuple[Array, list[bool]]:
         """For the free parameters, and which of them p0 gives."""
         if p0 is not None and not isinstance(p0, Mapping):

@@ -1,7 +1,10 @@
 """The arguments of `fit`, as a curve fit in the free parameters."""
 
+import contextlib
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +15,7 @@ from _cdescent.objectives.residuals import Residuals
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array
 from cdescent._fitting.data import is_poisson
-from cdescent._fitting.model import core_model
+from cdescent._fitting.model import REFUSALS, core_model
 from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.reviewing import misfit_and_review
 from cdescent._fitting.settings import Settings
@@ -28,6 +31,13 @@ Result = TypeVar("Result")
 # Tracing takes as long as some 200 calls of a model on few samples. In one fit, a tape wins that
 # back with this many samples, or with this many parameters (measured on exponential decays).
 PAYING_SAMPLES, PAYING_PARAMETERS = 10_000, 30
+# The tapes of this many models are kept for later fits.
+_kept_jit = functools.lru_cache(maxsize=16)(jit)
+
+
+def _is_lasting(f: Any) -> bool:
+    """Whether further fits will bring the same function, as they do not a lambda or a closure."""
+    return type(f) is FunctionType and f.__qualname__.isidentifier() and f.__closure__ is None
 
 
 class Curve:
@@ -40,7 +50,8 @@ class Curve:
         self.y = sets[0].y if len(sets) == 1 else self.data[0]
 
     def run(self, work: Callable[[Any], Result], start: Array, fits: float) -> Result:
-        """work(f), on a tape if that is possible and pays for the work of so many `fits`.
+        """work(f), on a tape if that is possible and pays: in later calls, or in the work of so
+        many `fits`.
 
         The choice depends on the call alone, so that the same call gives the same bits.
         """
@@ -50,9 +61,10 @@ class Curve:
                 return work(f)
             except NeedsPython as cause:
                 return work(plain_function(f, cause))
-        if fits * (self.y.size / PAYING_SAMPLES + start.size / PAYING_PARAMETERS) >= 1:
+        size = self.y.size / PAYING_SAMPLES + start.size / PAYING_PARAMETERS
+        if (is_lasting := _is_lasting(f) and type(self.x) is np.ndarray) or fits * size >= 1:
             try:
-                return work(jit(f))
+                return work(_kept_jit(f) if is_lasting else jit(f))
             except (TraceError, NeedsPython):
                 pass
         return work(f)
@@ -95,6 +107,9 @@ class Problem:
         self.labels = [data.label for data in self.sets]
         self.parameters = Parameters(self.models, self.labels, shared or (), p0, **roles)
         self.start, self.given = self.parameters.start(p0)
+        if self.parameters.tied:
+            with contextlib.suppress(*REFUSALS):
+                self.parameters.values(self.start)  # names a tie that returns no number
         self._others = roles | {"p0": copy.copy(p0), "shared": shared, "likelihood": likelihood}
         for k, data in enumerate(self.sets):
             if type(data.x) is not np.ndarray:

@@ -36,6 +36,11 @@ RETRY, NARROWEST = 16.0, 1e-9
 MOST_FITS = 300
 # A fit is better than the result if it gains this share of the rise at the limit.
 BETTER = 1e-3
+# A fit of counts has left the model's domain if negative means make this share of the rise.
+NEGATIVE_MEANS = 0.01
+# A step that would change a parameter's sign first stops at this share of it, since a pole or a
+# wall at zero may hide another valley. Not so if zero lies within the second share of the step.
+NEAR_ZERO, NEGLIGIBLE = 0.01, 1e-4
 # A spring holds a tied parameter. Stretched by all of the distance from the best value, it gives
 # this many times the root of the rise. The value is out of reach if the second share is missed.
 STIFFNESS, MISS = 1e3, 1e-4
@@ -60,7 +65,9 @@ class Profile:
         self.misfit, self.place, self.rise = misfit, place, rise
         self.least = minimum.require_unchanged(misfit)
         self.best, self.centre = minimum.x, float(parameters.expand(minimum.x)[place])
-        self.better: tuple[float, float | None] = (self.least - BETTER * rise, None)
+        self.lowest = self.least, self.centre
+        problem = minimum.problem
+        self.is_empty = problem.whole.data[0] == 0 if problem.poisson else None
         n = minimum.x.size
         self.box = parameters.box or (np.full(n, -np.inf), np.full(n, np.inf))
         self.column = parameters.free.index(place) if place in parameters.free else None
@@ -98,8 +105,13 @@ class Profile:
 
     def _height(self, value: float, residuals: Array, reason: int) -> float:
         statistic = self.misfit.statistic(float(residuals @ residuals) / 2)
-        if statistic < self.better[0]:
-            self.better = statistic, value
+        if statistic < self.lowest[0]:
+            self.lowest = statistic, value
+        if self.is_empty is not None:
+            # The residual of a zero count is negative only where the mean is.
+            forbidden = np.minimum(residuals[self.is_empty], 0)
+            if forbidden @ forbidden > NEGATIVE_MEANS * self.rise:
+                return math.inf
         height = math.sqrt(max(statistic - self.least, 0) / self.rise)
         # Any point proves a value to be inside, but only a finished fit that it is outside.
         is_unfinished = height > 1 and REASONS[reason].name == "evaluation-budget"
@@ -137,7 +149,11 @@ def profile_limits(
         misfit.forgiven = REFUSALS
         profile = Profile(minimum, misfit, place, rise)
         lower = _follow(profile, -1, bounds[0], step, tangent)
-        return lower, _follow(profile, 1, bounds[1], step, tangent), profile.better[1]
+        upper = _follow(profile, 1, bounds[1], step, tangent)
+        statistic, value = profile.lowest
+        gain = math.sqrt(profile.least) - math.sqrt(statistic)
+        is_better = statistic < profile.least - BETTER * rise and gain > minimum.rounding
+        return lower, upper, value if is_better else None
 
     return curve.run(work, minimum.x, FITS)
 
@@ -155,12 +171,19 @@ def _follow(profile: Profile, sign: int, bound: float, step: float, tangent: Arr
         return Point(distance, *profile.fit(value, start))
 
     reach = min(room, FAR * max(step, abs(centre)))
-    distance, flag = _crossing(fit, profile.best, sign * tangent, step, reach)
+    pause = -sign * centre * (1 - NEAR_ZERO)
+    pause = pause if pause > NEGLIGIBLE * step else 0
+    distance, flag = _crossing(fit, profile.best, sign * tangent, step, reach, pause)
     return _unreached(bound) if distance == reach else Limit(centre + sign * distance, flag)
 
 
 def _crossing(
-    fit: Callable[[float, Array], Point], best: Array, tangent: Array, step: float, reach: float
+    fit: Callable[[float, Array], Point],
+    best: Array,
+    tangent: Array,
+    step: float,
+    reach: float,
+    pause: float,
 ) -> tuple[float, str | None]:
     """The distance at which the height first passes 1, or `reach` if it does not."""
     inner, outer, tried_from = Point(0, 0, best), None, 0.0
@@ -170,6 +193,8 @@ def _crossing(
             return reach, None
         if distance in (inner.distance, 0):
             return distance, None
+        if inner.distance < pause < distance:
+            distance = pause
         point = fit(distance, inner.x + (distance - inner.distance) * tangent)
         if point.height == math.inf and tangent.any():
             point = fit(distance, inner.x)
@@ -184,7 +209,7 @@ def _crossing(
         if error <= CLOSE and abs(guess - distance) <= CLOSE * distance:
             return min(guess, reach), None
         if outer is None:
-            furthest = GROWTH * distance
+            furthest = max(GROWTH * distance, step)
             distance = min(guess if distance < guess < furthest else furthest, reach)
             continue
         width = outer.distance - inner.distance

@@ -3,6 +3,7 @@
 import itertools
 import math
 import sys
+from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
 from html import escape
 from typing import Any
@@ -39,6 +40,13 @@ def rounded(value: float, error: float) -> tuple[str, str]:
 
 def _exponent(number: float, digits: int) -> int:
     return int(f"{number:.{digits - 1}e}".partition("e")[2])
+
+
+def told_apart(numbers: Sequence[float]) -> list[str]:
+    """With four digits, or as many more as show the first two of their range."""
+    spread, size = max(numbers) - min(numbers), max(map(abs, numbers))
+    digits = math.ceil(math.log10(size / spread)) + ERROR_DIGITS if 0 < spread < math.inf else 0
+    return [f"{number:.{min(max(digits, 4), MOST_DIGITS)}g}" for number in numbers]
 
 
 def notes(result: Any) -> dict[str, str]:

@@ -45,9 +45,10 @@ class Interval(tuple[float, float]):
         return self[1]
 
     def __repr__(self) -> str:
+        flags = self.lower_flag, self.upper_flag
         lower, upper = (
-            f"{end:.6g}" + (f" ({flag})" if flag else "")
-            for end, flag in zip(self, (self.lower_flag, self.upper_flag), strict=True)
+            end + (f" ({flag})" if flag else "")
+            for end, flag in zip(report.told_apart(self), flags, strict=True)
         )
         return f"<{100 * self.level:.4g}% interval from {lower} to {upper}>"
 

@@ -35,7 +35,9 @@ def read_signature(f: Any, p0: Any, mentioned: Collection[str]) -> Signature:
         parameters = [inspect.Parameter("args", inspect.Parameter.VAR_POSITIONAL)]
     if parameters and parameters[0].kind in POSITIONAL:
         del parameters[0]
-    unlisted = _names_of(p0, {parameter.name for parameter in parameters})
+    unlisted = _names_of(
+        p0, {p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    )
     names, defaults, positional, is_in_line = [], {}, 0, True
     for parameter in parameters:
         name, kind, default = parameter.name, parameter.kind, parameter.default

@@ -44,14 +44,21 @@ class Reduced:
     """The model of one data set."""
 
     def __init__(self, expand: Expansion, call: Call) -> None:
-        self.expand, self.call = expand, call
+        self.expand, self.call, self.known = expand, call, tuple(expand.known)
+        # Without ties and keywords, each argument is picked from the free and the known values.
+        self.order = []
+        if not (expand.ties or call.keywords):
+            columns = {place: j for j, place in enumerate(expand.free)}
+            self.order = [columns.get(k, len(columns) + k) for k in call.positional]
 
     @as_user_code
     def __call__(self, x: Any, *free: Any) -> Any:
-        values = self.expand(free)
         f, positional, keywords = self.call
-        named = {name: values[k] for name, k in keywords} if keywords else {}
-        return f(x, *[values[k] for k in positional], **named)
+        if self.order:
+            values = free + self.known
+            return f(x, *[values[k] for k in self.order])
+        every = self.expand(free)
+        return f(x, *[every[k] for k in positional], **{name: every[k] for name, k in keywords})
 
 
 class Joined:
@@ -71,6 +78,13 @@ class Joined:
         for number, ((f, positional, keywords), shape, is_array) in enumerate(self.parts):
             x = xdata[number].copy() if is_array else xdata[number]
             curve = f(x, *[values[k] for k in positional], **{n: values[k] for n, k in keywords})
+            if np.shape(curve) != shape:
+                try:
+                    curve = np.broadcast_to(curve, shape)
+                except ValueError:
+                    raise ValueError(
+                        f"f returned shape {np.shape(curve)}, but a data set has shape {shape}"
+                    ) from None
             # A copy, since a model may return one buffer every time.
-            curves.append(np.ravel(np.broadcast_to(curve, shape)).copy())
+            curves.append(np.ravel(curve).copy())
         return np.concatenate(curves)

@@ -26,11 +26,11 @@ cdef int weigh_by_means(Solver solver) except -1 nogil:
     cdef double* factors = solver.jacobian.near
     cdef double mean, slope
     (<Misfit>solver.problem.residuals).means(solver.problem.x, factors)
+    cdef double least = 1.0 / m if is_held(solver, factors) else ZERO_COUNT_EXCESS
     for i in range(m):
         mean = factors[i]
         deviance_residual(mean, counts[i], &slope)
-        # A mean of zero is a bound, and errors are given as if bounds were not there.
-        factors[i] = 1 / (slope * sqrt(mean)) if counts[i] or mean > ZERO_COUNT_EXCESS else 0
+        factors[i] = 1 / (slope * sqrt(mean if counts[i] else max(mean, least)))
     for j in range(n):
         weigh_rows(m, factors, solver.jacobian.matrix + j * m)
     column_norms(n, m, solver.jacobian.matrix, solver.jacobian.norms)
@@ -40,6 +40,22 @@ cdef int weigh_by_means(Solver solver) except -1 nogil:
         solver.subspace.step[j] = 0
     solver.subspace.select()
     return 0
+
+
+cdef bint is_held(Solver solver, const double* means) noexcept nogil:
+    """Whether a bound or a mean of zero has stopped the fit.
+
+    A vanishing mean then promises endless information on a background. But m empty samples only
+    show that it is below about 1 / m.
+    """
+    cdef Py_ssize_t i, j
+    for i in range(solver.problem.m):
+        if means[i] < 0:
+            return True
+    for j in range(solver.n):
+        if solver.region.active[j] and solver.problem.lower[j] < solver.problem.upper[j]:
+            return True
+    return False
 
 
 def covariance_of(Solver solver not None, bint absolute_sigma):

@@ -15,6 +15,7 @@ from _cdescent.least_squares.problem cimport clip
 from _cdescent.least_squares.state cimport evaluations_aside, evaluations_spent
 from _cdescent.linalg.simd.vectors cimport add_scaled, norm
 from _cdescent.objectives.misfit cimport Misfit
+from _cdescent.objectives.poisson cimport deviance_residual
 from _cdescent.objectives.stencil cimport stagger
 
 from _cdescent.common.quiet import quiet
@@ -228,11 +229,12 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
     cdef Py_ssize_t j, m = solver.problem.m
     cdef double* error = solver.problem.trial_r
     cdef double step, least = INFINITY
-    if (<Misfit>solver.problem.residuals).poisson:
-        return has_straight_means(self, solver)
     self.spent += 1
-    solver.problem.residuals.values(solver.problem.trial_x, error)
-    add_scaled(m, error, -1, solver.problem.r, error)
+    if (<Misfit>solver.problem.residuals).poisson:
+        change_of_means(self, solver, error)
+    else:
+        solver.problem.residuals.values(solver.problem.trial_x, error)
+        add_scaled(m, error, -1, solver.problem.r, error)
     cdef double change = norm(m, error)
     for j in range(solver.n):
         step = solver.problem.trial_x[j] - solver.problem.x[j]
@@ -241,25 +243,18 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
     return norm(m, error) < LINEAR * least + JACOBIAN_ERROR * change < INFINITY and least > 0
 
 
-cdef bint has_straight_means(Review self, Solver solver) except -1 nogil:
-    """The same for counts, whose residuals bend even where the model does not.
-
-    It moves the candidate half of the way back.
-    """
-    cdef Py_ssize_t j, m = solver.problem.m
-    cdef double* start = solver.jacobian.near
-    cdef double* change = solver.jacobian.far
-    cdef double* bend = solver.problem.trial_r
-    self.spent += 3
-    (<Misfit>solver.problem.residuals).predict(solver.problem.x, start)
-    (<Misfit>solver.problem.residuals).predict(solver.problem.trial_x, change)
-    for j in range(solver.n):
-        solver.problem.trial_x[j] = (solver.problem.x[j] + solver.problem.trial_x[j]) / 2
-    (<Misfit>solver.problem.residuals).predict(solver.problem.trial_x, bend)
-    add_scaled(m, change, -1, start, change)
-    add_scaled(m, bend, -1, start, bend)
-    add_scaled(m, bend, -0.5, change, bend)
-    return norm(m, bend) < JACOBIAN_ERROR * norm(m, change) < INFINITY and solver.subspace.regular
+cdef int change_of_means(Review self, Solver solver, double* out) except -1 nogil:
+    """The residuals of counts bend even where the model does not, so this follows their tangent."""
+    cdef Py_ssize_t i
+    cdef double* means = solver.jacobian.near
+    cdef double slope
+    self.spent += 1
+    (<Misfit>solver.problem.residuals).means(solver.problem.x, means)
+    (<Misfit>solver.problem.residuals).means(solver.problem.trial_x, out)
+    for i in range(solver.problem.m):
+        deviance_residual(means[i], (<Misfit>solver.problem.residuals).y[i], &slope)
+        out[i] = slope * (out[i] - means[i])
+    return 0
 
 
 cdef bint is_linear(Review self, Solver solver) except -1 nogil:
