@@ -7,6 +7,7 @@ nav:
   - examples.md
   - analysis.md
   - fitting.md
+  - least_squares.md
   - median.md
   - jit.md
   - operations.md

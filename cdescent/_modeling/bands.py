@@ -15,8 +15,8 @@ from cdescent._modeling.errors import Propagation
 from cdescent._modeling.minimum import Minimum
 from cdescent._modeling.problem import Problem
 
-# A negative binomial of this shape is the Poisson distribution, to as many digits as a count has.
-POISSON_SHAPE = 1e12
+# A negative binomial whose shape is this many times its mean is Poisson's, to half of the digits.
+POISSON_SHAPE = 1e8
 
 
 def _curve(problem: Problem, free: Array, xdata: Any, number: int) -> tuple[Any, Array, bool]:

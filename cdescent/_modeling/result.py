@@ -71,7 +71,7 @@ class Origin:
             return Origin, (self._problem, self.x)
         # Where cloudpickle is in use, as between processes, lambdas are expected to travel.
         for pickler in (pickle, sys.modules.get("cloudpickle", pickle)):
-            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+            with contextlib.suppress(Exception):  # each kind of object refuses in its own way
                 return Origin, (pickler.dumps(self._problem.arguments()), self.x)
         return Origin, (None, self.x)
 

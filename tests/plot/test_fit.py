@@ -62,3 +62,33 @@ def test_given_axes_nans_and_no_covariance(make):
 def test_errors(change, words):
     with pytest.raises(ValueError, match=words):
         cd.plot.fit(**{"f": line, "xdata": X, "ydata": Y, "popt": [1, 1], **change})
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 0.3, "absolute_sigma": True}])
+def test_a_result_of_fit_gives_the_same_picture(options):
+    top, bottom = cd.plot.fit(cd.fit(line, X, Y, **options), level=0.9)
+    answer = cd.curve_fit(line, X, Y, **options)
+    other_top, other_bottom = cd.plot.fit(line, X, Y, *answer, level=0.9, **options)
+    assert_allclose(band_of(top), band_of(other_top), atol=1e-6)
+    assert_allclose(bottom.lines[-1].get_ydata(), other_bottom.lines[-1].get_ydata(), atol=1e-6)
+
+
+def test_each_data_set_gets_its_curve_and_counts_their_residuals():
+    counts = {"$a_{$": np.round(5 * X + 3), "b": np.round(5 * X + 20)}
+    top, bottom = cd.plot.fit(cd.fit(line, X, counts, likelihood="poisson"))
+    top.figure.canvas.draw()  # a label is no formula
+    curves = [item.get_ydata() for item in top.lines if item.get_linestyle() == "-"]
+    assert_allclose([curve[0] for curve in curves], [3, 20], atol=0.3)
+    assert bottom.get_ylabel() == "deviance residual"
+
+
+def test_a_model_that_holds_data_is_drawn_at_the_samples():
+    result = cd.fit(lambda x, a, b: a * X + b + 0 * x, X, Y)
+    assert_allclose(cd.plot.fit(result)[0].lines[0].get_ydata(), np.polyval(np.polyfit(X, Y, 1), X))
+
+
+def test_a_result_stands_alone_and_a_function_does_not():
+    with pytest.raises(TypeError, match="its own data"):
+        cd.plot.fit(cd.fit(line, X, Y), X, Y)
+    with pytest.raises(TypeError, match="popt"):
+        cd.plot.fit(line, X, Y)
