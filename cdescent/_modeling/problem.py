@@ -2,72 +2,46 @@
 
 import contextlib
 import copy
-import functools
 from collections.abc import Callable, Mapping, Sequence
-from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
-from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array
 from cdescent._fitting.data import is_poisson
 from cdescent._fitting.model import REFUSALS, core_model
 from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.reviewing import misfit_and_review
 from cdescent._fitting.settings import Settings
-from cdescent._jit import TraceError, jit
-from cdescent._jit.errors import NeedsPython
-from cdescent._jit.fallback import plain_function
 from cdescent._modeling.datasets import DataSet, joined, read_one, read_several
 from cdescent._modeling.parameters import Parameters, by_name
+from cdescent._modeling.tracing import Result, traced_if_it_pays, with_fallback
 from cdescent._modeling.wrapping import Joined, Reduced
-
-Result = TypeVar("Result")
-
-# Tracing takes as long as some 200 calls of a model on few samples. In one fit, a tape wins that
-# back with this many samples, or with this many parameters (measured on exponential decays).
-PAYING_SAMPLES, PAYING_PARAMETERS = 10_000, 30
-# The tapes of this many models are kept for later fits.
-_kept_jit = functools.lru_cache(maxsize=16)(jit)
-
-
-def _is_lasting(f: Any) -> bool:
-    """Whether further fits will bring the same function, as they do not a lambda or a closure."""
-    return type(f) is FunctionType and f.__qualname__.isidentifier() and f.__closure__ is None
 
 
 class Curve:
-    """Some data sets as one, with a model `f(x, *free)`."""
+    """Some data sets as one, with a model `f(x, *free)` made of the user's `models`."""
 
     def __init__(
-        self, f: Callable[..., Any], x: Any, sets: Sequence[DataSet], poisson: bool
+        self,
+        f: Callable[..., Any],
+        models: Sequence[Any],
+        x: Any,
+        sets: Sequence[DataSet],
+        poisson: bool,
     ) -> None:
         self.f, self.x, self.poisson, self.data = f, x, poisson, joined(sets)
+        self.models = models
         self.y = sets[0].y if len(sets) == 1 else self.data[0]
 
     def run(self, work: Callable[[Any], Result], start: Array, fits: float) -> Result:
-        """work(f), on a tape if that is possible and pays: in later calls, or in the work of so
-        many `fits`.
-
-        The choice depends on the call alone, so that the same call gives the same bits.
-        """
-        f = self.f
-        if isinstance(f, Compiled):
-            try:
-                return work(f)
-            except NeedsPython as cause:
-                return work(plain_function(f, cause))
-        size = self.y.size / PAYING_SAMPLES + start.size / PAYING_PARAMETERS
-        if (is_lasting := _is_lasting(f) and type(self.x) is np.ndarray) or fits * size >= 1:
-            try:
-                return work(_kept_jit(f) if is_lasting else jit(f))
-            except (TraceError, NeedsPython):
-                pass
-        return work(f)
+        """work(f), on a tape if that is possible, and pays for the work of so many `fits`."""
+        is_array = type(self.x) is np.ndarray
+        traced = traced_if_it_pays(self.f, self.models, is_array, self.y.size, start.size, fits)
+        return with_fallback(work, traced, self.f)
 
     def set_up(
         self, f: Any, start: Array, settings: Settings, search: bool | None
@@ -124,7 +98,8 @@ class Problem:
         return Reduced(parameters.expand, call)
 
     def part(self, number: int) -> Curve:
-        return Curve(self.model(number), self.sets[number].x, [self.sets[number]], self.poisson)
+        data = self.sets[number]
+        return Curve(self.model(number), [self.models[number]], data.x, [data], self.poisson)
 
     def _joined(self) -> Curve:
         parts = [
@@ -132,7 +107,8 @@ class Problem:
             for call, data in zip(self.parameters.calls, self.sets, strict=True)
         ]
         xdata = tuple(data.x for data in self.sets)
-        return Curve(Joined(self.parameters.expand, parts), xdata, self.sets, self.poisson)
+        f = Joined(self.parameters.expand, parts)
+        return Curve(f, self.models, xdata, self.sets, self.poisson)
 
     def number_of(self, dataset: Any) -> int:
         if dataset in self.labels:

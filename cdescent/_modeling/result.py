@@ -32,9 +32,9 @@ class Interval(tuple[float, float]):
         model's domain, comes first. "open" where nothing does; that side is infinite.
     """
 
-    level: float
-    lower_flag: str | None
-    upper_flag: str | None
+    level: float = math.nan
+    lower_flag: str | None = None
+    upper_flag: str | None = None
 
     @property
     def lower(self) -> float:

@@ -1,7 +1,6 @@
 """Solves a problem from whatever part of a start the user gave."""
 
 import contextlib
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from cdescent._fitting.settings import Box, Settings, usual_settings
 from cdescent._jit.fallback import confirm
 from cdescent._modeling.parameters import places_of
 from cdescent._modeling.problem import Curve, Problem
+from cdescent._modeling.tracing import SEARCH
 
 # A fit from a guess that needs more steps than this is left to the search.
 QUICK_STEPS = 200
@@ -56,7 +56,7 @@ def _descend(
         confirm(model, outcome.x)
         return Solution(outcome, misfit, review)
 
-    return curve.run(work, start, 1 if search is False else math.inf)
+    return curve.run(work, start, 1 if search is False else SEARCH)
 
 
 def _holding(box: Box, held: Any, x: Array) -> Box:

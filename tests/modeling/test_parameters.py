@@ -229,3 +229,35 @@ def test_the_same_call_gives_the_same_bits_and_keeps_no_arrays_of_the_callers():
 def test_bad_arguments(options, kind, text):
     with pytest.raises(kind, match=text):
         cd.fit(decay, T, Y, **options)
+
+
+CALLS = []
+
+
+def recording(t, a, b, c):
+    CALLS.append(isinstance(a, float))
+    return decay(t, a, b, c)
+
+
+def looping(t, a, b, c):
+    return [recording(point, a, b, c) for point in t]
+
+
+@pytest.mark.parametrize(
+    ("f", "options", "is_traced"),
+    [
+        (recording, {}, True),
+        (recording, {"fixed": {"c": 0.5}}, False),
+        (recording, {"fixed": {"c": 0.5}, "search": True}, True),
+        (looping, {}, False),
+    ],
+)
+def test_a_model_is_traced_where_that_pays(f, options, is_traced):
+    CALLS.clear()
+    cd.fit(f, T, Y, TRUTH, **options)
+    assert all(CALLS) != is_traced
+
+
+def test_only_the_users_own_jit_complains_of_what_cannot_be_traced():
+    with pytest.raises(cd.TraceError):
+        cd.fit(cd.jit(untraceable), T, Y)
