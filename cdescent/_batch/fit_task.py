@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from _cdescent.batch.fits import FitJob, Fitter
+from _cdescent.batch.fits import FitJob
+from _cdescent.batch.fitter import Fitter
 from _cdescent.batch.job import Job
 from _cdescent.common.monitor import Monitor
 from _cdescent.objectives.residuals import Residuals
@@ -18,6 +19,7 @@ from _cdescent.tape.adapters import TapeResiduals
 from cdescent._batch.operands import Operands, Shape
 from cdescent._batch.running import Arrays
 from cdescent._common.validate import Array
+from cdescent._fitting.lanes import lanes_for
 from cdescent._fitting.model import core_model
 from cdescent._fitting.reviewing import misfit_and_review
 from cdescent._fitting.settings import Settings, read_loss
@@ -137,7 +139,9 @@ class FitTask:
                 poisson=self.poisson,
                 monitor=monitor,
             )
-            return Fitter(settings.solver(misfit, monitor), review, workspace, reusable)
+            solver = settings.solver(misfit, monitor)
+            lanes = lanes_for(solver, misfit, review)
+            return Fitter(solver, review, lanes, workspace, reusable, self.absolute_sigma)
 
         def job() -> Job:
             monitor = Monitor(n)
@@ -152,7 +156,6 @@ class FitTask:
                 kept,
                 needs_gil,
                 self.omit,
-                self.absolute_sigma,
                 **sources,
                 **results,
             )

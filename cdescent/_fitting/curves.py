@@ -51,6 +51,8 @@ WATCHING = frozenset(["callback", "verbose", "step", "history", "progress"])
 SPARSE = frozenset(["tr_solver", "tr_options", "jac_sparsity", "workers"])
 # MINPACK's codes, which "lm" reports, by those of `least_squares`.
 MINPACK_STATUS = {1: 4, 2: 1, 3: 2, 4: 3}
+# Named here, since a nested function builds its annotations anew in every call.
+Fitted = tuple[Outcome, Review, Array]
 
 
 def curve_fit(
@@ -194,7 +196,7 @@ def curve_fit(
     if in_scipy:
         solve = partial(run_in_scipy, jac=jac, options=kwargs)
 
-    def fit(f: Callable[..., Any]) -> tuple[Outcome, Review, Array]:
+    def fit(f: Any) -> Fitted:
         model = core_model(f, jac, x, y, start)
         data = y.ravel(), *read_sigma(deviations, y)
         misfit, review = misfit_and_review(model, f, jac, x, start, settings, policy, data)

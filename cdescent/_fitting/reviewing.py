@@ -9,16 +9,18 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from _cdescent.common.monitor import Monitor
+from _cdescent.fitting.lane_review import fit_alone
 from _cdescent.fitting.review import Review
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
 from cdescent._common.validate import Array
 from cdescent._fitting.data import names_for
+from cdescent._fitting.lanes import lanes_for
 from cdescent._fitting.model import REFUSALS, on_fewer_samples
 from cdescent._fitting.predictors import show_predictors
 from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
-from cdescent._fitting.running import Outcome
+from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import Settings
 
 
@@ -70,7 +72,15 @@ def _fit_and_review(
     solve: Callable[..., Outcome], misfit: Misfit, start: Array, settings: Settings, review: Review
 ) -> Outcome:
     budget = review.budget_at_first(start.size, settings.budget_counts_all)
-    outcome = solve(misfit, start, settings, budget=budget)
+    if solve is run and settings.method != "gauss-newton":
+        solver = settings.solver(misfit, Monitor(start.size))
+        lanes = lanes_for(solver, misfit, review)
+        if lanes is not None and (answer := fit_alone(lanes, review, start)):
+            return Outcome(solver, *answer, solver.nit)
+        solver.budget = budget
+        outcome = Outcome(solver, *solver.run(start), solver.nit)
+    else:
+        outcome = solve(misfit, start, settings, budget=budget)
     if better := review.better_start(outcome.solver, outcome.stop[0]):
         outcome = solve(misfit, better[0], settings, budget=better[1])
         review.judge_last(outcome.solver, outcome.stop[0])

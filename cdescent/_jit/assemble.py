@@ -43,6 +43,8 @@ class Program(NamedTuple):
     # Further scalars to leave: the count of guards that fail, and of ties.
     failures: Node | None = None
     ties: Node | None = None
+    # Whatever else is to be left in memory.
+    kept: Sequence[Node] = ()
 
     @property
     def scalars(self) -> tuple[Node | None, ...]:
@@ -223,8 +225,11 @@ def assemble(
     inputs: Sequence[Node | None],
     programs: Sequence[Program],
     excerpts: Mapping[int, bytes],
-) -> Tape:
-    """The tape of these programs. `inputs` has None for each argument that is not an input."""
+) -> tuple[Tape, dict[Node, int]]:
+    """The tape of these programs, and the operands of the nodes that are prepared or kept.
+
+    `inputs` has None for each argument that is not an input.
+    """
     assembler = Assembler(variable)
     x_address = assembler.store(variable) // 4
     direction_address = assembler.store(direction) // 4 if direction else -1
@@ -234,6 +239,7 @@ def assemble(
         for node in (*program.scalars, *program.outputs)
         if node
     ]
+    roots += [node for program in programs for node in program.kept]
     nodes = ancestry(roots)
     # Another branch may read any input, and copies it from here.
     guarded, read = programs[0].failures is not None, set(nodes)
@@ -259,16 +265,18 @@ def assemble(
     for program, after in zip(programs, [*programs[1:], Program()], strict=True):
         kept = carried(program, after, prepared) if after.follows else []
         assembler.top, assembler.operands = top, prepared.copy()
-        left = [*filter(None, program.scalars), *kept]
+        left = [*filter(None, program.scalars), *program.kept, *kept]
         *bounds, overhead = assembler.program(left, program.outputs)
         scalars = [assembler.operands[at] if at else 0 for at in program.scalars]
         entries.append([*bounds, *scalars, overhead])
+        if program.kept:
+            prepared = prepared | {node: assembler.operands[node] for node in program.kept}
         if kept:
             top = assembler.top
             prepared = prepared | {node: assembler.operands[node] for node in kept}
             carries = True
 
-    return Tape(
+    tape = Tape(
         np.array(assembler.rows, np.intp).reshape(-1, ROW_LENGTH),
         np.frombuffer(b"".join(reversed(assembler.constants))),
         np.frombuffer(b"".join(assembler.tables), np.intp),
@@ -284,3 +292,4 @@ def assemble(
         and all(row[0] in LANE_CODES for row in assembler.rows[slice(*entries[1][:2])]),
         nonlinear=any(node.sources & VARYING and is_costly(node) for node in nodes),
     )
+    return tape, prepared

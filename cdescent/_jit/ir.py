@@ -189,7 +189,8 @@ class Writer:
 
     def leave_readings(self, number: int) -> None:
         """What the core, or a program that follows, reads from memory."""
-        self.save(self.unsaved.copy() if self.tape.carries else self.tape.programs[number, 2:5])
+        keeps_all = self.tape.carries or self.kind == VECTOR
+        self.save(self.unsaved.copy() if keeps_all else self.tape.programs[number, 2:5])
 
     def count(self, end: int | str, step: int, body: Callable[[str], None]) -> None:
         """body(i) for i = 0, step, ... below `end`, and at least once."""

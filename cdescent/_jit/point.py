@@ -32,7 +32,7 @@ class Point:
             operands = tuple(copies[operand] for operand in node.operands)
             copies[node] = graph.add(node.operation, operands, node.size, node.detail)
         program = Program(None, [copies[node] for node in nodes])
-        tape = assemble(1, graph.argument(2, VARIABLE), None, [], [program], {})
+        tape, _ = assemble(1, graph.argument(2, VARIABLE), None, [], [program], {})
         graph.clear()
         values = evaluate(Workspace(tape), np.zeros(1), sum(node.size for node in nodes))
         for node in nodes:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from _cdescent.tape.machine import PAIRS
 from cdescent._jit.graph import Node
-from cdescent._jit.linear import Matmul, Whole, place, take, total
+from cdescent._jit.linear import Matmul, Sum, Whole, place, take
 
 
 class RowProduct(NamedTuple):
@@ -44,7 +44,7 @@ def row_product(node: Node) -> RowProduct | None:
 def loop_size(node: Node) -> int:
     """The length of the loop that computes the node, or 0 if it stands outside loops."""
     operation = node.operation
-    if operation is total:
+    if type(operation) is Sum:
         return node.operands[0].size
     if isinstance(operation, Whole):
         product = row_product(node)

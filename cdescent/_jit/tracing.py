@@ -11,7 +11,7 @@ from _cdescent.objectives.python_residuals import scalars_of
 from _cdescent.tape.adapters import TapeObjective
 from _cdescent.tape.tape import Tape, Workspace, evaluate_branch
 from cdescent._common.validate import Array
-from cdescent._jit import conditions, derivatives, operations  # noqa: F401  (for its handlers)
+from cdescent._jit import conditions, derivatives, operations, widening  # noqa: F401  (for its handlers)
 from cdescent._jit.arguments import NUMBER, read_only, rebuild
 from cdescent._jit.assemble import Program, assemble
 from cdescent._jit.check import check
@@ -86,6 +86,8 @@ class Trace:
         self.n, self.scalar = x.size, signature.role in (OBJECTIVE, PAIRED)
         self._lock = threading.Lock()
         self._second_order: Tape | None = None
+        self._model: widening.Model | None = None
+        self._in_lanes: dict[bool, widening.Wide | None] = {}
         numbers = {k for k, (kind, *_) in enumerate(signature.descriptions) if kind == NUMBER}
         self.inputs = numbers.copy() if slots is None else set(slots)
         with np.errstate(all="ignore"):
@@ -94,7 +96,7 @@ class Trace:
         graph = self._graph
         self.guard_count, self.constant_size = len(graph.guards), graph.constant_size()
         self.keys_read = graph.keys_read
-        if not self.scalar:
+        if not self.scalar and self._model is None:
             graph.clear()
 
     def __del__(self) -> None:
@@ -208,10 +210,10 @@ class Trace:
             graph.refusal, graph.blamed = TraceError(problem), VARIABLE
         return result.node
 
-    def _tape(self, programs: list[Program], direction: Node | None = None) -> Tape:
+    def _tape(self, programs: list[Program], direction: Node | None = None) -> tuple[Tape, dict[Node, int]]:
         variable = self._vector(VARIABLE)
-        tape = assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
-        return equip(tape, self._signature.compile)
+        tape, operands = assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
+        return equip(tape, self._signature.compile), operands
 
     def _assemble(self, result: Node, gradient: Node | None = None) -> Tape:
         graph, variable = self._graph, self._vector(VARIABLE)
@@ -228,7 +230,7 @@ class Trace:
             self._gradient = take(whole, range(self.n))
             parts = pieces(whole)[: self.n] if len(pieces(whole)) > 1 else [self._gradient]
             both = Program(result, parts, failures=failures, ties=ties)
-            return self._tape([Program(result, failures=failures), both])
+            return self._tape([Program(result, failures=failures), both])[0]
         direction = None
         if unrolls:
             directions = [graph.constant(unit) for unit in np.eye(self.n, variable.size)]
@@ -236,7 +238,21 @@ class Trace:
             directions = [direction := self._vector(DIRECTION)]
         columns = derivatives.directional(result, variable, directions)
         values = Program(None, [result], failures=failures)
-        return self._tape([values, Program(None, columns, follows=True, ties=ties)], direction)
+        slopes = Program(None, columns, follows=True, ties=ties)
+        tape, operands = self._tape([values, slopes], direction)
+        is_small = unrolls and self._signature.role == MODEL and self.m <= widening.MOST_SAMPLES
+        model = widening.Model(variable, result, columns, ties, operands)
+        self._model = model if is_small and not failures else None
+        return tape
+
+    def in_lanes(self, counts: bool) -> widening.Wide | None:
+        """A small model's tape for four problems, if it can have one."""
+        if self._model is not None and counts not in self._in_lanes:
+            with self._lock, np.errstate(all="ignore"):
+                if wide := widening.widen(self._model, counts):
+                    equip(wide.tape, self._signature.compile, in_lanes=True)
+                self._in_lanes[counts] = wide
+        return self._in_lanes.get(counts)
 
     def second_order(self) -> Tape:
         """The tape of Hessian products: forward mode over the gradient."""
@@ -246,5 +262,5 @@ class Trace:
                 product = derivatives.directional(
                     self._gradient, self._vector(VARIABLE), [direction]
                 )
-                self._second_order = self._tape([Program(None, product)], direction)
+                self._second_order = self._tape([Program(None, product)], direction)[0]
             return self._second_order

@@ -25,8 +25,9 @@ cdef class Job:
     cdef int64_t[::1] nit
     cdef uint8_t[::1] codes
 
-    # Solves one problem, and ends with record() or refuse().
+    # Takes one problem, which ends with record() or refuse(): at the latest, in finish().
     cdef int solve(self, Py_ssize_t problem) except -1 nogil
+    cdef int finish(self) except -1 nogil
     cdef int record(self, Py_ssize_t problem, const double* x, double value, Py_ssize_t nit,
                     const Stop* stop) except -1 nogil
     cdef int refuse(self, Py_ssize_t problem, Fault fault) except -1 nogil

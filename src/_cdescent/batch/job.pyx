@@ -69,6 +69,9 @@ cdef class Job:
                     with gil:
                         report()
             count = queue.claim(&first)
+        return self.finish()
+
+    cdef int finish(self) except -1 nogil:
         return 0
 
     cdef int solve(self, Py_ssize_t problem) except -1 nogil:

@@ -2,14 +2,14 @@
 
 The limits were chosen on the models of benchmarks/fitting/everyday.py.
 """
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from _cdescent.least_squares.covariance cimport runs_away
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
-from _cdescent.objectives.misfit cimport Misfit, predictor
+from _cdescent.objectives.misfit cimport predictor
 from _cdescent.objectives.poisson cimport deviance_residual
 
 
@@ -53,63 +53,70 @@ cdef struct Pattern:
 
 
 cdef Quality judge(State state) noexcept nogil:
-    cdef Py_ssize_t j, count = state.problem.observations()
+    cdef Py_ssize_t j
     cdef const double* residuals = state.problem.r
-    cdef double left = state.problem.residual_norm, spread = variation(state)
+    cdef double left = state.problem.residual_norm
+    cdef double spread = variation(<Misfit>state.problem.residuals, state.jacobian.near,
+                                   state.jacobian.far)
     if state.problem.loss is not None:
         residuals = without_outliers(state, &left, &spread)
-    if left <= EXACT * (spread or state.problem.data_norm()):
-        return Quality(GOOD, 0, 0)
-
-    cdef double share = (left / spread) ** 2 if left < spread else 1
-    cdef Pattern pattern = find_pattern(<Misfit>state.problem.residuals, residuals, left,
-                                        state.jacobian.near)
-    cdef Quality quality = Quality(GOOD, share, pattern.first)
-    cdef double by_luck = OBVIOUS_SCORE / sqrt(pattern.count)
-    cdef double strongest = max(fabs(pattern.first), fabs(pattern.second))
-    cdef bint oscillates = strongest > max(by_luck, OSCILLATING)
-    cdef double least_share = BOUND_SHARE if state.subspace.k < state.n else OBVIOUS_SHARE
-    cdef double explained = (1 - share) / max(state.subspace.rank - 1, 1)
-    if share > LITTLE and (
-            oscillates or explained * (count - state.subspace.rank) <= BY_CHANCE * share):
-        quality.verdict = UNEXPLAINED
-    elif pattern.first > max(by_luck, OBVIOUS_CORRELATION, least_share / share):
-        quality.verdict = STRUCTURED
-    elif (share > LITTLE * min(count / ENOUGH_SAMPLES, 1) ** 2 or is_redundant(state)
-          or pattern.first > max(DOUBTFUL_SCORE / sqrt(pattern.count), DOUBTFUL_CORRELATION)):
-        quality.verdict = DOUBTFUL
-    for j in range(state.n):
+    cdef Freedom freedom = Freedom(state.n, state.subspace.k, state.subspace.rank, inflation(state))
+    cdef Quality quality = judge_residuals(<Misfit>state.problem.residuals, residuals, left, spread,
+                                           freedom, state.jacobian.near)
+    for j in range(state.n if quality.unexplained else 0):
         if runs_away(state, j):
             quality.verdict = RUNAWAY
     return quality
 
 
-cdef bint is_redundant(State state) noexcept nogil:
+cdef Quality judge_residuals(Misfit misfit, const double* residuals, double left, double spread,
+                             Freedom freedom, double* scratch) noexcept nogil:
+    cdef Py_ssize_t count = misfit.observations
+    if left <= EXACT * (spread or misfit.data_norm):
+        return Quality(GOOD, 0, 0)
+
+    cdef double share = (left / spread) ** 2 if left < spread else 1
+    cdef Pattern pattern = find_pattern(misfit, residuals, left, scratch)
+    cdef Quality quality = Quality(GOOD, share, pattern.first)
+    cdef double by_luck = OBVIOUS_SCORE / sqrt(pattern.count)
+    cdef double strongest = max(fabs(pattern.first), fabs(pattern.second))
+    cdef bint oscillates = strongest > max(by_luck, OSCILLATING)
+    cdef double least_share = BOUND_SHARE if freedom.free < freedom.n else OBVIOUS_SHARE
+    cdef double explained = (1 - share) / max(freedom.rank - 1, 1)
+    if share > LITTLE and (oscillates or explained * (count - freedom.rank) <= BY_CHANCE * share):
+        quality.verdict = UNEXPLAINED
+    elif pattern.first > max(by_luck, OBVIOUS_CORRELATION, least_share / share):
+        quality.verdict = STRUCTURED
+    elif (share > LITTLE * min(count / ENOUGH_SAMPLES, 1) ** 2
+          or not freedom.inflation < REDUNDANT * REDUNDANT
+          or pattern.first > max(DOUBTFUL_SCORE / sqrt(pattern.count), DOUBTFUL_CORRELATION)):
+        quality.verdict = DOUBTFUL
+    return quality
+
+
+cdef double inflation(State state) noexcept nogil:
     cdef Py_ssize_t i, j, k = state.subspace.k
     cdef const double* row
+    cdef double most = 1
     for j in range(state.n):
         if not state.model.units[j] and state.problem.lower[j] != state.problem.upper[j]:
-            return True
+            return INFINITY
     for i in range(k):
         row = state.subspace.inverse + i * k
-        if not dot(k, row, row) < REDUNDANT * REDUNDANT:
-            return True
-    return not state.subspace.regular
+        most = max(most, dot(k, row, row))
+    return most if state.subspace.regular else INFINITY
 
 
-cdef double variation(State state) noexcept nogil:
-    """The norm of the weighted data about their mean. It leaves them in `jacobian.near`."""
-    cdef Py_ssize_t i, m = state.problem.m
-    cdef double* data = state.jacobian.near
-    cdef double* level = state.jacobian.far
-    if (<Misfit>state.problem.residuals).poisson:
-        return count_variation(m, (<Misfit>state.problem.residuals).y, data)
-    memcpy(data, (<Misfit>state.problem.residuals).y, m * sizeof(double))
+cdef double variation(Misfit misfit, double* data, double* level) noexcept nogil:
+    cdef Py_ssize_t i, m = misfit.m
+    if misfit.poisson:
+        return count_variation(m, misfit.y, data)
+    memcpy(data, misfit.y, m * sizeof(double))
     for i in range(m):
         level[i] = 1
-    (<Misfit>state.problem.residuals).whiten(data)
-    (<Misfit>state.problem.residuals).whiten(level)
-    if (<Misfit>state.problem.residuals).weights != NULL:
+    misfit.whiten(data)
+    misfit.whiten(level)
+    if misfit.weights != NULL:
         scale(m, 1 / norm(m, level), level, level)  # so that its square cannot overflow
     add_scaled(m, data, -dot(m, data, level) / dot(m, level, level), level, data)
     return norm(m, data)

@@ -30,6 +30,7 @@ cdef class Review:
     # Whether a search ran, and whether it supplied the start.
     cdef readonly bint has_searched, has_found
 
+    cdef void begin(self, Quality quality) noexcept nogil
     # A fit is: first_budget(), a solve, and if finds_start(), budget_left(), a solve from `start`
     # and conclude(). Each takes the solver that stands at the answer, and why that stopped.
     cdef Py_ssize_t first_budget(self, Py_ssize_t n, bint counts_all) noexcept nogil
@@ -39,3 +40,9 @@ cdef class Review:
     # Zero or less: -1 if a search supplied the start, and -2 for each verdict past DOUBTFUL.
     # Saved batches hold this as the index of a stop.
     cdef Py_ssize_t remarks(self) noexcept nogil
+
+
+# Whether the quality of the latest fit calls for no further look.
+cdef bint is_content(Review self, bint has_changed_sign) noexcept nogil
+# Whether a parameter's sign at the answer differs from that at the start.
+cdef bint has_changed_sign(Solver solver) noexcept nogil

@@ -56,16 +56,16 @@ cdef class Review:
         cdef Py_ssize_t pause = (PAUSE + PAUSE_PER_PARAMETER * n) * (n + 1 if counts_all else 1)
         return self.budget if self.policy == NEVER or self.budget < ROOMY * pause else pause
 
-    cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil:
+    cdef void begin(self, Quality quality) noexcept nogil:
         self.spent = self.uncounted = 0
         self.has_searched = self.has_found = False
-        self.quality = judge(solver) if is_success(reason) else Quality(DOUBTFUL, 1, 0)
+        self.quality = quality
+
+    cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil:
+        self.begin(judge(solver) if is_success(reason) else Quality(DOUBTFUL, 1, 0))
         if reason == CALLBACK or reason == WRONG_GRADIENT:
             return False
-        if self.policy != ALWAYS and self.quality.verdict == GOOD:
-            return False
-        if self.policy == NEVER and not (is_success(reason) and (
-                self.quality.verdict > DOUBTFUL or has_changed_sign(solver))):
+        if is_content(self, is_success(reason) and has_changed_sign(solver)):
             return False
         fall_silent(self, solver)
         try:
@@ -110,12 +110,22 @@ cdef class Review:
         return self.policy != NEVER
 
     @property
+    def must_search(self):
+        return self.policy == ALWAYS
+
+    @property
     def is_doubtful(self):
         return self.quality.verdict != GOOD
 
     def findings(self):
         """The remarks, the share of the data's variation that is explained, and the correlation."""
         return self.remarks(), 1 - self.quality.unexplained, self.quality.correlation
+
+
+cdef bint is_content(Review self, bint has_changed_sign) noexcept nogil:
+    if self.policy == NEVER and self.quality.verdict == DOUBTFUL:
+        return not has_changed_sign
+    return self.policy != ALWAYS and self.quality.verdict == GOOD
 
 
 cdef int fall_silent(Review self, Solver solver) except -1 nogil:

@@ -8,6 +8,7 @@ from libc.math cimport INFINITY
 from _cdescent.common.stop cimport (
     ROUNDING_LIMIT, RUNNING, SMALL_DECREASE, SMALL_GRADIENT, SMALL_STEP, stop_with,
 )
+from _cdescent.least_squares.linear_model cimport cost_noise_of
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.least_squares.state cimport USUAL_TOLERANCE
 
@@ -25,33 +26,41 @@ cdef double FASTEST_RATE = 1e-3, LEAST_LEFT = 0.01
 
 
 cdef Reason test_convergence(State state) noexcept nogil:
-    cdef double cosine = state.subspace.cosine, gain = cosine * cosine, rate = 0
-    cdef double xtol = state.xtol if state.xtol < INFINITY else USUAL_TOLERANCE
-    cdef double ftol = state.ftol if state.ftol < INFINITY else USUAL_TOLERANCE
-    cdef double size = state.problem.data_norm() or state.start_norm
-    cdef bint within = gain <= state.ftol and state.relative_step <= state.xtol
-    if state.last_change:
-        rate = min(state.change / state.last_change, SLOWEST_RATE)
-    state.small_steps = state.small_steps + 1 if state.relative_step <= xtol else 0
-    state.small_gains = state.small_gains + 1 if gain <= ftol else 0
-    state.hidden_gains = state.hidden_gains + 1 if gain <= state.model.cost_noise() else 0
+    cdef Progress now = Progress(
+        state.ftol, state.xtol, state.gtol, state.subspace.cosine, state.relative_step,
+        state.change, state.last_change, state.model.noise_share, state.problem.residual_norm,
+        state.problem.data_norm() or state.start_norm)
+    return test_progress(&now, &state.streaks, &state.stop)
+
+
+cdef Reason test_progress(const Progress* now, Streaks* streaks, Stop* stop) noexcept nogil:
+    cdef double cosine = now.cosine, gain = cosine * cosine, rate = 0
+    cdef double xtol = now.xtol if now.xtol < INFINITY else USUAL_TOLERANCE
+    cdef double ftol = now.ftol if now.ftol < INFINITY else USUAL_TOLERANCE
+    cdef double noise = cost_noise_of(now.noise_share)
+    cdef bint within = gain <= now.ftol and now.relative_step <= now.xtol
+    if now.last_change:
+        rate = min(now.change / now.last_change, SLOWEST_RATE)
+    streaks.small_steps = streaks.small_steps + 1 if now.relative_step <= xtol else 0
+    streaks.small_gains = streaks.small_gains + 1 if gain <= ftol else 0
+    streaks.hidden_gains = streaks.hidden_gains + 1 if gain <= noise else 0
 
     # Under slow convergence, the steps still to come add up to several times this one.
-    if cosine <= state.gtol * (1 - rate):
-        return stop_with(&state.stop, SMALL_GRADIENT, cosine, state.gtol)
-    if within and state.ftol == INFINITY:
-        return stop_with(&state.stop, SMALL_STEP, state.relative_step, state.xtol)
-    if within or state.small_gains > PATIENCE:
-        return stop_with(&state.stop, SMALL_DECREASE, gain, ftol)
+    if cosine <= now.gtol * (1 - rate):
+        return stop_with(stop, SMALL_GRADIENT, cosine, now.gtol)
+    if within and now.ftol == INFINITY:
+        return stop_with(stop, SMALL_STEP, now.relative_step, now.xtol)
+    if within or streaks.small_gains > PATIENCE:
+        return stop_with(stop, SMALL_DECREASE, gain, ftol)
     # Residuals that vanish promise a large relative gain to the very end.
-    if state.small_steps and cosine <= state.model.noise_share:
-        return stop_with(&state.stop, SMALL_STEP, state.relative_step, xtol)
+    if streaks.small_steps and cosine <= now.noise_share:
+        return stop_with(stop, SMALL_STEP, now.relative_step, xtol)
     # At a multiple root they never reach their noise.
-    if (state.small_steps > STEADY_STEPS and rate > STEADY_RATE
-            and state.problem.residual_norm <= ftol * size):
-        return stop_with(&state.stop, SMALL_STEP, state.relative_step, xtol)
-    if state.hidden_gains > 1 and state.change > SLOWEST_RATE * state.last_change:
-        return stop_with(&state.stop, ROUNDING_LIMIT, gain, state.model.cost_noise())
+    if (streaks.small_steps > STEADY_STEPS and rate > STEADY_RATE
+            and now.residual_norm <= ftol * now.size):
+        return stop_with(stop, SMALL_STEP, now.relative_step, xtol)
+    if streaks.hidden_gains > 1 and now.change > SLOWEST_RATE * now.last_change:
+        return stop_with(stop, ROUNDING_LIMIT, gain, noise)
     return RUNNING
 
 

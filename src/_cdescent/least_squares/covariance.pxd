@@ -8,3 +8,9 @@ cdef Py_ssize_t covariance(State state, bint absolute_sigma, double* out) except
 cdef int select_all(State state, double least_curvature) except -1 nogil
 # Whether parameter j was on its way to infinity when the solve ended.
 cdef bint runs_away(State state, Py_ssize_t j) noexcept nogil
+
+
+cdef inline double unit_variance(double residual_norm, Py_ssize_t freedom,
+                                 bint absolute_sigma) noexcept nogil:
+    """What turns the inverse of J'J into the covariance."""
+    return 1 if absolute_sigma else residual_norm * residual_norm / freedom

@@ -3,6 +3,7 @@ from libc.math cimport INFINITY, exp, fabs, sqrt
 
 from _cdescent.least_squares.linear_model cimport UNWEIGHTED
 from _cdescent.least_squares.problem cimport Problem
+from _cdescent.linalg.simd.vectors cimport scale
 
 
 # A parameter runs away if it has grown by this factor, and the undamped step would still change it
@@ -43,6 +44,10 @@ cdef Py_ssize_t covariance(State state, bint absolute_sigma, double* out) except
         return 0
     select_all(state, UNWEIGHTED)
     freedom = state.problem.observations() - state.subspace.rank
+    if state.known_inverse != NULL:
+        spread = unit_variance(state.problem.residual_norm, freedom, absolute_sigma)
+        scale(n * n, spread, state.known_inverse, out)
+        return freedom
     if freedom <= 0 and not absolute_sigma:
         spread = INFINITY
     elif state.problem.loss is not None:

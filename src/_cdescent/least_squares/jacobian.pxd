@@ -1,4 +1,5 @@
 cimport cython
+from libc.float cimport DBL_EPSILON
 
 from _cdescent.common.stop cimport Reason, Stop
 from _cdescent.least_squares.problem cimport Problem
@@ -44,3 +45,8 @@ cdef class Jacobian(Stencil):
     cdef int refine(self, Py_ssize_t j, Sample* best, double* column) except -1 nogil
     cdef double error_of(self, const Sample* sample) noexcept nogil
     cdef bint differentiate(self) except -1 nogil
+
+
+cdef inline double noise_of(double precision, double magnitude, double largest_term) noexcept nogil:
+    """Of the residuals. The term is the largest product of a parameter and its column's norm."""
+    return max(precision * magnitude, DBL_EPSILON * largest_term)

@@ -130,7 +130,7 @@ cdef class Jacobian(Stencil):
             if largest_term < term < INFINITY:
                 largest_term = term
         self.magnitude = size + (data if data else largest_term)
-        self.noise = max(self.precision() * self.magnitude, DBL_EPSILON * largest_term)
+        self.noise = noise_of(self.precision(), self.magnitude, largest_term)
 
     cdef double central_step(self, Py_ssize_t j) noexcept nogil:
         cdef double size = fabs(self.problem.x[j])

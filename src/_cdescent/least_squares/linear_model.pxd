@@ -1,4 +1,5 @@
 cimport cython
+from libc.float cimport DBL_EPSILON
 
 from _cdescent.least_squares.jacobian cimport Jacobian
 from _cdescent.least_squares.problem cimport Problem
@@ -45,3 +46,7 @@ cdef class LinearModel:
     cdef void gradient(self, double* out) noexcept nogil
     # The share of the cost that rounding could hide.
     cdef double cost_noise(self) noexcept nogil
+
+
+cdef inline double cost_noise_of(double noise_share) noexcept nogil:
+    return 2 * noise_share + 4 * DBL_EPSILON

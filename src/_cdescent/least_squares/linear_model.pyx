@@ -131,4 +131,4 @@ cdef class LinearModel:
             out[j] = self.cosines[j] * self.norms[j] * self.problem.residual_norm
 
     cdef double cost_noise(self) noexcept nogil:
-        return 2 * self.noise_share + 4 * DBL_EPSILON
+        return cost_noise_of(self.noise_share)

@@ -22,3 +22,5 @@ cdef Finding probe_slope(LinearModel model, Py_ssize_t j, double least_gain) exc
 cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED nogil
 # Tries the directions that the Jacobian does not see, which may leave a saddle: BETTER or SMOOTH.
 cdef Finding probe_null_space(Subspace subspace, double least_gain) except FAILED nogil
+# Whether a parameter has so little effect that probe_plateau looks at it.
+cdef bint is_slight(double column_norm, double reach, double magnitude) noexcept nogil

@@ -74,6 +74,10 @@ cdef double candidate(Problem problem, Py_ssize_t j, int k) noexcept nogil:
     return ldexp(x, -2 * k if k <= SMALLER else 2 * (k - SMALLER))
 
 
+cdef bint is_slight(double column_norm, double reach, double magnitude) noexcept nogil:
+    return not column_norm * max(reach, 1) > SLIGHT * magnitude
+
+
 cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED nogil:
     cdef Py_ssize_t j, best_j = -1
     cdef int k, rises
@@ -85,7 +89,7 @@ cdef Finding probe_plateau(LinearModel model, double least_gain) except FAILED n
         any_free = True
         effect = model.jacobian.norms[j] * max(model.problem.reach[j], 1)
         any_effect |= effect > CLEAR * model.jacobian.noise
-        if effect > SLIGHT * model.jacobian.magnitude:
+        if not is_slight(model.jacobian.norms[j], model.problem.reach[j], model.jacobian.magnitude):
             continue
         rises = 0
         for k in range(CANDIDATES):

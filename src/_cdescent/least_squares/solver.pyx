@@ -17,16 +17,13 @@ from _cdescent.least_squares.problem cimport Problem, clip
 from _cdescent.least_squares.state cimport State, evaluations_left
 from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.least_squares.termination cimport confirm, recover
-from _cdescent.least_squares.trust_region cimport GOOD_RATIO, TrustRegion
+from _cdescent.least_squares.trust_region cimport EXTRAPOLATED, GOOD_RATIO, SUFFICIENT, TrustRegion
 from _cdescent.linalg.simd.vectors cimport largest_magnitude, norm
 from _cdescent.objectives.residuals cimport Residuals
 
 import numpy as np
 
 
-# A step is accepted if it makes this share of the gain that was predicted (MINPACK's value), and
-# an extrapolated one if it makes the second.
-cdef double SUFFICIENT = 1e-4, EXTRAPOLATED = 0.1
 # Each refusal at least halves the radius, so this many span any range of lengths that matters.
 cdef Py_ssize_t MOST_REFUSALS = 500
 # Forward differences are the likeliest cause of a refusal, and are given up below this gain.
@@ -199,13 +196,13 @@ cdef bint take_step(State state) except -1 nogil:
         if not predicted > 0 and state.region.any_pinned and state.region.length:
             state.region.adapt(predicted, 0)
             continue
-        if not state.hidden_gains and not predicted > least:
+        if not state.streaks.hidden_gains and not predicted > least:
             return False
         least = noise if state.jacobian.central else max(noise, LEAST_FORWARD_GAIN)
 
         state.problem.evaluate_trial()
         gain = state.problem.trial_gain()
-        if state.hidden_gains:
+        if state.streaks.hidden_gains:
             # The cost can no longer show a gain, but the model still points the way.
             if gain < -noise or gain == -INFINITY:
                 if state.region.extrapolated:
@@ -222,7 +219,7 @@ cdef bint take_step(State state) except -1 nogil:
             gain = state.problem.trial_gain()
 
         state.region.adapt(predicted, gain)
-        if gain > SUFFICIENT * predicted or state.hidden_gains:
+        if gain > SUFFICIENT * predicted or state.streaks.hidden_gains:
             state.least_curvature *= EASE if gain > GOOD_RATIO * predicted else 1 / EASE
             state.least_curvature = clip(state.least_curvature, LEAST_CURVATURE, 1)
             state.region.remember()

@@ -11,6 +11,11 @@ cdef extern from *:
     const double USUAL_TOLERANCE "1e-8"
 
 
+# Iterations in a row within xtol, within ftol, and with a gain that rounding hides.
+cdef struct Streaks:
+    Py_ssize_t small_steps, small_gains, hidden_gains
+
+
 cdef class State:
     # The answer is problem.x, problem.r and problem.residual_norm, the root of twice the cost.
     cdef Problem problem
@@ -32,8 +37,10 @@ cdef class State:
     cdef double least_curvature, start_norm, step_length
     # The undamped step: relative to x, and the change in the residuals now and one step ago.
     cdef double relative_step, change, last_change
-    # Iterations in a row within xtol, within ftol, and with a gain that rounding hides.
-    cdef Py_ssize_t small_steps, small_gains, hidden_gains
+    cdef Streaks streaks
+    # The inverse of J'J, if the answer came with one from a lane, and the array that holds it.
+    cdef const double* known_inverse
+    cdef object inverse_gram
     # What termination.pyx has tried.
     cdef Py_ssize_t noise_checks
     cdef double stall_norm

@@ -15,7 +15,8 @@ cdef double COARSEST = 1e-5
 cdef class State:
     cdef Reason begin(self, const double* x0, bint central) except -1 nogil:
         self.stop = Stop(RUNNING, 0, 0, 0)
-        self.nit = self.small_steps = self.small_gains = self.hidden_gains = self.noise_checks = 0
+        self.nit = self.noise_checks = 0
+        self.streaks, self.known_inverse = Streaks(0, 0, 0), NULL
         self.least_curvature, self.last_change = 1, 0
         self.stall_norm, self.step_length = INFINITY, NAN
         self.blocking = self.linearized = False

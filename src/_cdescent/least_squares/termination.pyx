@@ -29,7 +29,7 @@ cdef Reason confirm(State state) except -1 nogil:
     if not (state.jacobian.central or (state.accurate and state.jacobian.passes_spot_check())):
         state.jacobian.central = True
         state.stop.reason = RUNNING
-        state.hidden_gains = 0
+        state.streaks.hidden_gains = 0
         state.last_change = 0
         return state.stop.reason
     if state.blocking:

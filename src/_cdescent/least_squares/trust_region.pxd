@@ -8,6 +8,27 @@ from _cdescent.least_squares.subspace cimport Subspace
 cdef extern from *:
     # A step that makes this share of its predicted gain bears the model out (More, 1978).
     const double GOOD_RATIO "0.75"
+    # A step is accepted if it makes this share of the gain that was predicted (MINPACK's value),
+    # and an extrapolated one if it makes the second.
+    const double SUFFICIENT "0.0001"
+    const double EXTRAPOLATED "0.1"
+    # Models are often singular on a bound, as with a zero width or amplitude. So a parameter first
+    # covers only a share of the way there, and lands once several steps in a row have asked for it.
+    const double APPROACH "0.9"
+    const double APPROACHES "2.0"
+    # A parameter with little effect would be free to run off to a plateau. So a region as wide as
+    # the residuals lets none move by more than this many times its own size.
+    const double LONGEST_RELATIVE_STEP "30.0"
+    # Steps are extrapolated once they promise less than this share of the cost.
+    const double ENDGAME "0.01"
+    # The weights of the secant for steps that shrink by a factor of up to 0.8, or that alternate.
+    const double LEAST_WEIGHT "(-4.0)"
+    const double MOST_WEIGHT "0.8"
+
+
+# After a step of this length, along which the cost first falls by twice the share `slope`.
+cdef double next_radius(double radius, double length, double slope, double predicted,
+                        double gain) noexcept nogil
 
 
 @cython.final

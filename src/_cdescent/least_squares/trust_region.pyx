@@ -13,29 +13,32 @@ from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.linalg.simd.vectors cimport dot, norm, scale
 
 
-# Models are often singular on a bound, as with a zero width or amplitude. So a parameter first
-# covers only a share of the way there, and lands once several steps in a row have asked for it.
-cdef double APPROACH = 0.9
-cdef double APPROACHES = 2
-# A parameter with little effect would be free to run off to a plateau. So a region as wide as the
-# residuals lets none move by more than this many times its own size.
-cdef double LONGEST_RELATIVE_STEP = 30
 # A parameter is idle if a unit of it changes the values by less than this share: the error that
 # forward differences leave in the others.
 cdef double IDLE = 1e-7
 # The most corrections of one step for curvature, and their largest size beside the step's.
 cdef Py_ssize_t CORRECTIONS = 3
 cdef double LARGEST_CORRECTION = 0.5
-# Steps are extrapolated once they promise less than this share of the cost.
-cdef double ENDGAME = 0.01
-# The weights of the secant for steps that shrink by a factor of up to 0.8, or that alternate.
-cdef double LEAST_WEIGHT = -4, MOST_WEIGHT = 0.8
 # A path whose correction is below the first share of the step is straight, and below the second
 # the correction is rounding. A straight step may then shrink or grow by the last two factors.
 cdef double STRAIGHT = 0.01, NEGLIGIBLE = 1e-6, SHORTEST = 0.25, LONGEST = 10
 # The radius shrinks to between these shares after a poor step, and grows by the third factor after
 # a good one, as in MINPACK. It grows by the fourth if the gain was right to the last share.
 cdef double LEAST_SHRUNK = 0.25, MOST_SHRUNK = 0.5, GROWN = 2, GROWN_MORE = 5, EXACT = 0.01
+
+
+cdef double next_radius(double radius, double length, double slope, double predicted,
+                        double gain) noexcept nogil:
+    cdef double factor = LEAST_SHRUNK
+    if not (predicted > 0 and gain >= (1 - GOOD_RATIO) * predicted):
+        if predicted > 0 and gain > -INFINITY:
+            # The minimum of the parabola through what is known along the step.
+            factor = clip(slope / (2 * slope - gain), LEAST_SHRUNK, MOST_SHRUNK)
+        return factor * min(radius, length or radius)
+    if gain >= GOOD_RATIO * predicted:
+        factor = GROWN_MORE if fabs(gain - predicted) < EXACT * predicted else GROWN
+        return max(radius, factor * length)
+    return radius
 
 
 @cython.final
@@ -260,16 +263,8 @@ cdef class TrustRegion:
         return False
 
     cdef void adapt(self, double predicted, double gain) noexcept nogil:
-        cdef double slope, factor = LEAST_SHRUNK
-        if not (predicted > 0 and gain >= (1 - GOOD_RATIO) * predicted):
-            if predicted > 0 and gain > -INFINITY:
-                # The minimum of the parabola through what is known along the step.
-                slope = -dot(self.n, self.model.cosines, self.subspace.step)
-                factor = clip(slope / (2 * slope - gain), LEAST_SHRUNK, MOST_SHRUNK)
-            self.radius = factor * min(self.radius, self.length or self.radius)
-        elif gain >= GOOD_RATIO * predicted:
-            factor = GROWN_MORE if fabs(gain - predicted) < EXACT * predicted else GROWN
-            self.radius = max(self.radius, factor * self.length)
+        cdef double slope = -dot(self.n, self.model.cosines, self.subspace.step)
+        self.radius = next_radius(self.radius, self.length, slope, predicted, gain)
 
     cdef void remember(self) noexcept nogil:
         cdef Py_ssize_t j

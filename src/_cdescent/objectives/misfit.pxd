@@ -16,7 +16,7 @@ cdef inline double predictor(const Predictors* x, Py_ssize_t k, Py_ssize_t i) no
 
 @cython.final
 cdef class Misfit(Residuals):
-    cdef Residuals model
+    cdef readonly Residuals model
     # Borrowed from the caller of aim(); weights may be NULL.
     cdef const double* y
     cdef const double* weights

@@ -4,12 +4,15 @@ from numpy.typing import NDArray
 
 from _cdescent.objectives.residuals import Residuals
 
+ZERO_COUNT_EXCESS: float
+
 def is_finite(array: NDArray[Any]) -> bool: ...
 
 @final
 class Misfit(Residuals):
     observations: int
     poisson: bool
+    model: Residuals
     forgiven: Any
     first_error: Exception | None
     def __init__(

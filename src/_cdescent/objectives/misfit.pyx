@@ -11,6 +11,7 @@ from _cdescent.objectives.poisson cimport ZERO_COUNT_EXCESS, deviance_residual
 from _cdescent.objectives.residuals cimport Residuals
 
 cnp.import_array()
+globals()["ZERO_COUNT_EXCESS"] = ZERO_COUNT_EXCESS
 
 
 cdef int require_plain(cnp.ndarray array) except -1:

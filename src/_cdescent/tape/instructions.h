@@ -74,6 +74,7 @@
     /* Only in a loop. */                                                                    \
     X(gather, "out = a[table]")                                                              \
     X(sum, "out = the sum of a")                                                             \
+    X(lane_sum, "each lane of out = the sum of the same lane of a")                          \
     X(rows_dot, "out = a @ b, where a has `detail` columns, and b is read whole")            \
     X(rows_sum, "out = b @ a, likewise, which is whole once the loop has ended")             \
     X(chain_rows_dot, "rows_dot, with the products of chain")                                \

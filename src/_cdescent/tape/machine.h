@@ -227,6 +227,14 @@ static void KERNEL(run_block)(const Instruction *p, const Instruction *end, ptrd
             lanes_store(p->out.data, lanes_splat(earlier + KERNEL(block_sum)(n, AT(a))));
             break;
         }
+        case OP_lane_sum: {
+            const double *a = AT(a);
+            lanes total = start ? lanes_load(p->out.data) : lanes_splat(0);
+            for (ptrdiff_t i = 0; i < n; i += LANES, a += LANES)
+                total = lanes_add(total, A);
+            lanes_store(p->out.data, total);
+            break;
+        }
         case OP_rows_dot:
         case OP_chain_rows_dot:
             KERNEL(rows_dot)(n, p->detail, p->a.data + start * p->detail, p->b.data,

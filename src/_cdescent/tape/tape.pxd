@@ -4,7 +4,7 @@ from libc.string cimport memcmp, memcpy
 
 from _cdescent.common.hints cimport unlikely
 from _cdescent.objectives.objective cimport Point, Trials
-from _cdescent.tape.machine cimport Call, Instruction, Machine
+from _cdescent.tape.machine cimport Call, Instruction, Machine, Operand
 from _cdescent.tape.slopes cimport SlopeCheck
 
 
@@ -104,6 +104,17 @@ cdef int report_overhead(Workspace space) except -1 with gil
 cdef int run_branches(Workspace first, int program, const double* x, const double* data,
                       double* out) except -1 nogil
 cdef const double* checked(Workspace space, const double[::1] x) except NULL
+
+
+cdef inline double* locate(Workspace space, Py_ssize_t operand) noexcept nogil:
+    cdef Py_ssize_t address = (operand - (operand & 3)) // 4
+    if address >= 0:
+        return space.machine.memory + address
+    return <double*>space.machine.constants_end + address
+
+
+cdef inline Operand operand_of(Workspace space, Py_ssize_t operand) noexcept nogil:
+    return Operand(locate(space, operand), operand & 2 != 0, operand & 1)
 
 
 cdef inline int execute(Workspace space, int number, const Call* call) except -1 nogil:

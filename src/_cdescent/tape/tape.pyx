@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
 from _cdescent.common.arrays cimport copy_to_array, new_array, require_memory
-from _cdescent.tape.machine cimport Operand, choose_interpreter, link_ufunc, needs_ufunc
+from _cdescent.tape.machine cimport choose_interpreter, link_ufunc, needs_ufunc
 
 cnp.import_array()
 
@@ -153,17 +153,6 @@ cpdef int bind_array(Workspace space, Py_ssize_t slot, values) except -1:
         space.borrowed = (space.borrowed or {}) | {slot: array}
     space.bind(slot, <const double*>cnp.PyArray_DATA(array))
     return 0
-
-
-cdef inline double* locate(Workspace space, Py_ssize_t operand) noexcept nogil:
-    cdef Py_ssize_t address = (operand - (operand & 3)) // 4
-    if address >= 0:
-        return space.machine.memory + address
-    return <double*>space.machine.constants_end + address
-
-
-cdef inline Operand operand_of(Workspace space, Py_ssize_t operand) noexcept:
-    return Operand(locate(space, operand), operand & 2 != 0, operand & 1)
 
 
 cdef int decode(Workspace space, const Py_ssize_t* row, Instruction* instruction) except -1:

@@ -1,0 +1,254 @@
+"""Ordinary small fits of a traced model, four at a time.
+
+The steps are those of trust_region.pyx without its corrections for curvature, taken from the
+normal equations, and the tests are those of convergence.pyx. A problem that is ill conditioned, is
+not finite, stalls, or would need a probe is given up, and the careful solver takes it afresh.
+"""
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, copysign, sqrt
+from libc.string cimport memset
+
+from _cdescent.common.arrays cimport data_of, new_array
+from _cdescent.least_squares.convergence cimport test_progress
+from _cdescent.least_squares.jacobian cimport noise_of
+from _cdescent.least_squares.linear_model cimport cost_noise_of
+from _cdescent.least_squares.probes cimport is_slight
+from _cdescent.least_squares.state cimport USUAL_TOLERANCE
+from _cdescent.least_squares.trust_region cimport (
+    APPROACH, APPROACHES, ENDGAME, EXTRAPOLATED, LEAST_WEIGHT, LONGEST_RELATIVE_STEP, MOST_WEIGHT,
+    SUFFICIENT, next_radius,
+)
+from _cdescent.tape.lane_model cimport COUNT_WEIGHTS, DEVIANCE, DEVIANCES, MODEL_VALUES
+from _cdescent.tape.machine cimport LANES, Operand
+
+
+cdef extern from *:
+    """
+    #define CD_KERNELS "least_squares/lane_kernels.h"
+    #include "linalg/simd/instantiate.h"
+    """
+    void cd_select_lanes()
+    void accumulate "CD_DISPATCH(accumulate)"(System*, const Samples4*) noexcept nogil
+    void linearize "CD_DISPATCH(linearize)"(System*) noexcept nogil
+    void propose "CD_DISPATCH(propose)"(System*) noexcept nogil
+    void invert "CD_DISPATCH(invert)"(System*) noexcept nogil
+
+cd_select_lanes()
+
+MOST_PARAMETERS = MOST
+# An ordinary fit takes a quarter of these evaluations, and refuses few steps.
+cdef Py_ssize_t MOST_EVALUATIONS = 40, MOST_REFUSALS = 4
+# Rounding costs the normal equations as many digits as the variance is inflated by. That leaves a
+# step five, and a variance eight.
+cdef double LEAST_PIVOT = 1e-10, MOST_INFLATION = 1e7
+# Squares of norms between these neither overflow nor underflow, even when they are multiplied.
+cdef double SMALLEST = 1e-70, LARGEST = 1e70
+# A parameter that the undamped step would still change by this share may be running away.
+cdef double SETTLED = 1e-3
+
+
+def takes_settings(Solver solver not None):
+    """Whether lanes can do what this solver is set to."""
+    cdef Misfit misfit = solver.problem.residuals
+    return solver.budget >= MOST_EVALUATIONS and not (
+        solver.needs_gil or solver.problem.loss is not None or solver.region.has_scales
+        or misfit.correlated)
+
+
+cdef inline Column column_of(LaneModel model, Py_ssize_t j) noexcept nogil:
+    cdef Operand operand = model.output(j)
+    return Column(operand.data, operand.step)
+
+
+@cython.final
+cdef class Lanes:
+    def __init__(self, Solver solver not None, LaneModel model not None):
+        cdef Py_ssize_t j
+        self.solver, self.misfit, self.model = solver, solver.problem.residuals, model
+        self.n, self.m = model.n, model.m
+        if not (self.n == solver.n <= MOST and self.m == self.misfit.m):
+            raise ValueError("the model does not fit the solver, or has too many parameters")
+        self.memory = new_array(sizeof(System) // 8 + LANES * self.m + 7)
+        cdef System* system = <System*>((<size_t>data_of(self.memory) + 63) & ~<size_t>63)
+        memset(system, 0, sizeof(System))
+        self.system, self.weights = system, <double*>(system + 1)
+        system.n, system.approach, system.approaches = self.n, APPROACH, APPROACHES
+        system.longest_relative_step, system.endgame = LONGEST_RELATIVE_STEP, ENDGAME
+        system.least_weight, system.most_weight = LEAST_WEIGHT, MOST_WEIGHT
+        system.negligible_share = min(solver.xtol, USUAL_TOLERANCE)
+        self.samples.m, self.samples.data = self.m, Column(model.data, 1)
+        self.samples.values = column_of(model, MODEL_VALUES)
+        for j in range(self.n):
+            self.samples.slopes[j] = column_of(model, j)
+        if self.misfit.poisson:
+            self.samples.weights = column_of(model, COUNT_WEIGHTS)
+
+    cdef void load(self, Py_ssize_t k, const double* start) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef System* system = self.system
+        cdef Lane* lane = &self.each[k]
+        # An idle lane holds a copy of the first problem, since NaN is slow in some kernels.
+        for j in range(0 if self.has_started else LANES):
+            take_samples(self, j, start)
+        self.has_started = True
+        take_samples(self, k, start)
+        lane.phase, lane.nit, lane.evaluations, lane.refusals = STARTING, -1, 0, 0
+        lane.data_norm, lane.observations = self.misfit.data_norm, self.misfit.observations
+        lane.streaks = Streaks(0, 0, 0)
+        lane.progress = Progress(self.solver.ftol, self.solver.xtol, self.solver.gtol, 0, 0, 0, 0,
+                                 0, 0, lane.data_norm)
+        system.plain[k] = 0
+        for j in range(self.n):
+            lane.start[j] = system.trial_x[j][k] = start[j]
+            system.lower[j][k] = self.solver.problem.lower[j]
+            system.upper[j][k] = self.solver.problem.upper[j]
+            system.reach[j][k] = system.scales[j][k] = 0
+            system.crossings[j][k] = system.pinned[j][k] = 0
+
+    cdef int advance(self) except -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef System* system = self.system
+        cdef bint has_ended = False, has_converged = False
+        while not has_ended:
+            self.model.evaluate()
+            accumulate(system, &self.samples)
+            for k in range(LANES):
+                system.accepted[k] = is_running(&self.each[k]) and accepts(self, k)
+            linearize(system)
+            for k in range(LANES):
+                if system.accepted[k]:
+                    test_point(self, k)
+                system.running[k] = is_running(&self.each[k])
+                has_ended |= self.each[k].phase >= CONVERGED
+                has_converged |= self.each[k].phase == CONVERGED
+            propose(system)
+            for j in range(self.n):
+                copy_running(system, system.trial_x[j], self.model.parameter(j))
+        if has_converged:
+            invert(system)
+        for k in range(LANES):
+            if self.each[k].phase == CONVERGED and not is_ordinary(self, k):
+                self.each[k].phase = GIVEN_UP
+        return 0
+
+    cdef void residuals(self, Py_ssize_t k, double* out) noexcept nogil:
+        cdef Py_ssize_t i, stride = LANES * self.samples.values.step
+        cdef const double* values = self.samples.values.data + k
+        cdef const double* data = self.samples.data.data + k
+        cdef const double* deviances
+        for i in range(self.m):
+            out[i] = values[i * stride] - data[i * LANES]
+        if self.misfit.poisson:
+            deviances = self.model.output(DEVIANCES).data + k
+            for i in range(self.m):
+                out[i] = copysign(sqrt(max(deviances[i * LANES], 0)), out[i])
+        elif self.samples.weights.data != NULL:
+            for i in range(self.m):
+                out[i] *= self.weights[i * LANES + k]
+
+
+cdef void take_samples(Lanes self, Py_ssize_t k, const double* start) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef const double* y = self.misfit.y
+    cdef double* data = self.model.data + k
+    self.model.feed(k)
+    for j in range(self.n):
+        self.model.parameter(j)[k] = start[j]
+    for i in range(self.m):
+        data[i * LANES] = y[i]
+    # Either all problems have weights, or none has.
+    if self.misfit.weights != NULL and not self.misfit.poisson:
+        self.samples.weights = Column(self.weights, 1)
+        for i in range(self.m):
+            self.weights[i * LANES + k] = self.misfit.weights[i]
+
+
+cdef inline bint is_running(const Lane* lane) noexcept nogil:
+    return lane.phase == STARTING or lane.phase == DESCENDING
+
+
+cdef inline void copy_running(const System* system, const double* source,
+                              double* target) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(LANES):
+        if system.running[k]:
+            target[k] = source[k]
+
+
+cdef inline bint accepts(Lanes self, Py_ssize_t k) noexcept nogil:
+    """Judge the candidate, as take_step of solver.pyx does."""
+    cdef System* system = self.system
+    cdef Lane* lane = &self.each[k]
+    if self.misfit.poisson:
+        system.trial.square[k] = self.model.output(DEVIANCE).data[k]
+    cdef double square = system.trial.square[k], predicted = system.predicted[k], gain = -INFINITY
+    cdef bint is_usable, is_good
+    lane.evaluations += 1
+    if lane.phase == STARTING:
+        system.radius[k] = sqrt(square)
+        is_usable = square < LARGEST * LARGEST and SMALLEST < lane.data_norm < LARGEST
+        lane.phase = DESCENDING if is_usable else GIVEN_UP
+        return is_usable
+    if square < INFINITY:
+        gain = (system.here.square[k] - square) / system.here.square[k]
+    if lane.streaks.hidden_gains or system.extrapolated[k]:
+        # A lane adds its squares one after another, which rounds more than the careful sum.
+        is_good = gain > (-lane.cost_noise - self.m * DBL_EPSILON if lane.streaks.hidden_gains
+                          else EXTRAPOLATED * predicted)
+        gain = predicted
+        if not (is_good or system.extrapolated[k]):
+            lane.phase = GIVEN_UP
+    else:
+        is_good = gain > SUFFICIENT * predicted and predicted > 0
+        lane.refusals += not is_good
+    if is_good or not system.extrapolated[k]:
+        system.radius[k] = next_radius(system.radius[k], system.length[k], system.slope[k],
+                                       predicted, gain)
+    if lane.refusals > MOST_REFUSALS or lane.evaluations >= MOST_EVALUATIONS:
+        lane.phase = GIVEN_UP
+    return is_good and lane.phase != GIVEN_UP
+
+
+cdef inline void test_point(Lanes self, Py_ssize_t k) noexcept nogil:
+    cdef System* system = self.system
+    cdef Lane* lane = &self.each[k]
+    cdef Progress* progress = &lane.progress
+    cdef double norm = sqrt(system.here.square[k])
+    cdef double noise = noise_of(DBL_EPSILON, norm + lane.data_norm, system.largest_term[k])
+    lane.nit += 1
+    progress.cosine, progress.relative_step = sqrt(system.gain[k]), system.relative_step[k]
+    progress.last_change = progress.change
+    progress.change, progress.residual_norm = progress.cosine * norm, norm
+    progress.noise_share = noise / norm if norm else 0
+    lane.cost_noise = cost_noise_of(progress.noise_share)
+    if not (system.least_pivot[k] > LEAST_PIVOT and progress.cosine < INFINITY):
+        lane.phase = GIVEN_UP
+    elif test_progress(progress, &lane.streaks, &lane.stop):
+        lane.phase = CONVERGED
+
+
+cdef bint is_ordinary(Lanes self, Py_ssize_t k) noexcept nogil:
+    """Whether the careful solver would take this answer as it is."""
+    cdef Py_ssize_t j
+    cdef const System* system = self.system
+    cdef Lane* lane = &self.each[k]
+    cdef double square, inflation, magnitude = lane.progress.residual_norm + lane.data_norm
+    lane.rank = lane.free = 0
+    lane.inflation = 1
+    for j in range(self.n):
+        if system.lower[j][k] == system.upper[j][k]:
+            continue
+        square = system.here.gram[entry(j, j)][k]
+        inflation = square * system.inverse[entry(j, j)][k]
+        if not (inflation < MOST_INFLATION and SMALLEST * SMALLEST < square < LARGEST * LARGEST):
+            return False
+        if is_slight(sqrt(square), system.reach[j][k], magnitude):
+            return False
+        lane.inflation = max(lane.inflation, inflation)
+        lane.rank += 1
+        lane.free += not system.active[j][k]
+    # The errors of counts on a bound follow a rule of their own.
+    if self.misfit.poisson and lane.free < lane.rank:
+        return False
+    return 0 < lane.rank < lane.observations and lane.progress.relative_step < SETTLED
