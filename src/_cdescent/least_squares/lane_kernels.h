@@ -1,6 +1,11 @@
 /* The algebra of lane_system.h. No lane's result depends on another's: a lane that needs no
  * further round of a loop only repeats its last one. */
 
+#ifndef CD_LANE_PATHS
+#define CD_LANE_PATHS
+enum { portable_is_vector, vector_is_vector };
+#endif
+
 #define AT lanes_load
 #define ZERO lanes_splat(0)
 #define ONE lanes_splat(1)
@@ -8,64 +13,45 @@
 #define FLAG(mask) lanes_and(mask, ONE)
 #define UNLESS(mask, value) lanes_select(mask, ZERO, value)
 #define SET_WHERE(mask, target, value) lanes_store(target, lanes_select(mask, value, AT(target)))
-#define EACH(j, n) for (ptrdiff_t j = 0; j < (n); j++)
+#define READ(column) AT(samples->column.data + (at & -samples->column.step))
+#define GRAM(i, j) AT(s->here.gram[j <= i ? CD_ENTRY(i, j) : CD_ENTRY(j, i)])
 #ifdef __GNUC__
-#define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED _Pragma("GCC unroll 6")
 #else
 #define UNROLLED
 #endif
+#define EACH(j, n) UNROLLED for (ptrdiff_t j = 0; j < (n); j++)
 
-static CD_ALWAYS_INLINE void KERNEL(accumulate_n)(ptrdiff_t n, int weighted,
+static CD_ALWAYS_INLINE void KERNEL(add_up)(ptrdiff_t n, int weighted,
                                                   const Samples4 *samples, Normal *out) {
     lanes square = ZERO, gradient[CD_MOST_PARAMETERS], gram[CD_TRIANGLE], row[CD_MOST_PARAMETERS];
-    UNROLLED EACH(i, n) {
+    EACH(i, n) {
         gradient[i] = ZERO;
-        UNROLLED EACH(j, i + 1) gram[CD_ENTRY(i, j)] = ZERO;
+        EACH(j, i + 1) gram[CD_ENTRY(i, j)] = ZERO;
     }
     for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES) {
-#define READ(column) AT(samples->column.data + (at & -samples->column.step))
 #define WEIGHED(value) (weighted ? lanes_mul(value, READ(weights)) : value)
         const lanes residual = WEIGHED(lanes_sub(READ(values), AT(samples->data.data + at)));
         square = lanes_fma(residual, residual, square);
-        UNROLLED EACH(i, n) {
+        EACH(i, n) {
             row[i] = WEIGHED(READ(slopes[i]));
             gradient[i] = lanes_fma(row[i], residual, gradient[i]);
-            UNROLLED EACH(j, i + 1) gram[CD_ENTRY(i, j)] =
+            EACH(j, i + 1) gram[CD_ENTRY(i, j)] =
                 lanes_fma(row[i], row[j], gram[CD_ENTRY(i, j)]);
         }
-#undef READ
 #undef WEIGHED
     }
     lanes_store(out->square, square);
-    UNROLLED EACH(i, n) {
+    EACH(i, n) {
         lanes_store(out->gradient[i], gradient[i]);
-        UNROLLED EACH(j, i + 1) lanes_store(out->gram[CD_ENTRY(i, j)], gram[CD_ENTRY(i, j)]);
+        EACH(j, i + 1) lanes_store(out->gram[CD_ENTRY(i, j)], gram[CD_ENTRY(i, j)]);
     }
-}
-
-/* The normal equations of the candidate. With few parameters, the sums stay in registers. */
-static void KERNEL(accumulate)(System *s, const Samples4 *samples) {
-#define WITH(n)                                           \
-    if (samples->weights.data)                            \
-        KERNEL(accumulate_n)(n, 1, samples, &s->trial);   \
-    else                                                  \
-        KERNEL(accumulate_n)(n, 0, samples, &s->trial);   \
-    break;
-    switch (s->n) {
-    case 2: WITH(2)
-    case 3: WITH(3)
-    case 4: WITH(4)
-    case 5: WITH(5)
-    case 6: WITH(6)
-    default: WITH(s->n)
-    }
-#undef WITH
 }
 
 /* J'J + damping * metric, without the held parameters. Returns the least pivot. */
-static lanes KERNEL(factorize)(System *s, const lanes *held, lanes damping) {
+static CD_ALWAYS_INLINE lanes KERNEL(factorize)(ptrdiff_t n, System *s, const lanes *held, lanes damping) {
     lanes least = ONE, scaled[CD_MOST_PARAMETERS];
-    EACH(i, s->n) {
+    EACH(i, n) {
         Four *row = s->factor + CD_ENTRY(i, 0);
         const Four *gram = s->here.gram + CD_ENTRY(i, 0);
         lanes pivot = lanes_fma(damping, AT(s->metric[i]), AT(gram[i]));
@@ -85,20 +71,21 @@ static lanes KERNEL(factorize)(System *s, const lanes *held, lanes damping) {
 }
 
 /* In place. The held parameters get zero. */
-static void KERNEL(substitute)(const System *s, lanes *v) {
-    EACH(i, s->n) EACH(j, i) v[i] = lanes_sub(v[i], lanes_mul(AT(s->factor[CD_ENTRY(i, j)]), v[j]));
-    for (ptrdiff_t j = s->n - 1; j >= 0; j--) {
+static CD_ALWAYS_INLINE void KERNEL(substitute)(ptrdiff_t n, const System *s, lanes *v) {
+    EACH(i, n) EACH(j, i) v[i] = lanes_sub(v[i], lanes_mul(AT(s->factor[CD_ENTRY(i, j)]), v[j]));
+    EACH(back, n) {
+        const ptrdiff_t j = n - 1 - back;
         v[j] = lanes_mul(v[j], AT(s->factor[CD_ENTRY(j, j)]));
-        for (ptrdiff_t i = j + 1; i < s->n; i++)
-            v[j] = lanes_sub(v[j], lanes_mul(AT(s->factor[CD_ENTRY(i, j)]), v[i]));
+        EACH(k, back) v[j] =
+            lanes_sub(v[j], lanes_mul(AT(s->factor[CD_ENTRY(n - 1 - k, j)]), v[n - 1 - k]));
     }
 }
 
 /* v' J'J v, and g'v in `along`. */
-static lanes KERNEL(curvature)(const System *s, const lanes *v, lanes *along) {
+static CD_ALWAYS_INLINE lanes KERNEL(curvature)(ptrdiff_t n, const System *s, const lanes *v, lanes *along) {
     lanes total = ZERO;
     *along = ZERO;
-    EACH(i, s->n) {
+    EACH(i, n) {
         lanes sum = ZERO;
         EACH(j, i) sum = lanes_fma(AT(s->here.gram[CD_ENTRY(i, j)]), v[j], sum);
         sum = lanes_fma(AT(s->here.gram[CD_ENTRY(i, i)]), v[i], lanes_add(sum, sum));
@@ -109,14 +96,15 @@ static lanes KERNEL(curvature)(const System *s, const lanes *v, lanes *along) {
 }
 
 /* Move the lanes that have accepted their candidate, and find the undamped step of each. */
-static void KERNEL(linearize)(System *s) {
+static CD_ALWAYS_INLINE void KERNEL(linearize)(ptrdiff_t n, System *s) {
     const lanes accepted = IS(s->accepted);
     lanes held[CD_MOST_PARAMETERS], step[CD_MOST_PARAMETERS];
     lanes effect = ZERO, term = ZERO, decrease = ZERO, relative = ZERO;
     SET_WHERE(accepted, s->here.square, AT(s->trial.square));
-    EACH(k, CD_ENTRY(s->n, 0)) SET_WHERE(accepted, s->here.gram[k], AT(s->trial.gram[k]));
+    EACH(i, n) EACH(j, i + 1)
+        SET_WHERE(accepted, s->here.gram[CD_ENTRY(i, j)], AT(s->trial.gram[CD_ENTRY(i, j)]));
     lanes_store(s->has_last, lanes_and(accepted, AT(s->plain)));
-    EACH(j, s->n) {
+    EACH(j, n) {
         SET_WHERE(accepted, s->here.gradient[j], AT(s->trial.gradient[j]));
         SET_WHERE(accepted, s->crossings[j],
                   lanes_mul(AT(s->pinned[j]), lanes_add(AT(s->crossings[j]), ONE)));
@@ -137,14 +125,14 @@ static void KERNEL(linearize)(System *s) {
         step[j] = lanes_neg(gradient);
     }
     effect = lanes_min(effect, AT(s->here.square));
-    EACH(j, s->n) {
+    EACH(j, n) {
         const lanes size = lanes_mul(AT(s->reach[j]), lanes_splat(s->longest_relative_step));
         const lanes least = lanes_div(effect, lanes_mul(size, size));
         lanes_store(s->metric[j], lanes_max(UNLESS(lanes_equal(size, ZERO), least), AT(s->scales[j])));
     }
-    lanes_store(s->least_pivot, KERNEL(factorize)(s, held, ZERO));
-    KERNEL(substitute)(s, step);
-    EACH(j, s->n) {
+    lanes_store(s->least_pivot, KERNEL(factorize)(n, s, held, ZERO));
+    KERNEL(substitute)(n, s, step);
+    EACH(j, n) {
         const lanes least =
             lanes_fma(AT(s->reach[j]), lanes_splat(s->negligible_share), lanes_splat(1e-300));
         const lanes size = lanes_max(lanes_abs(AT(s->x[j])), least);
@@ -159,27 +147,24 @@ static void KERNEL(linearize)(System *s) {
 }
 
 /* The step of the free parameters, given that of the held ones. */
-static void KERNEL(solve_free)(System *s, const lanes *held, lanes damping, lanes *step) {
+static CD_ALWAYS_INLINE void KERNEL(solve_free)(ptrdiff_t n, System *s, const lanes *held, lanes damping, lanes *step) {
     lanes v[CD_MOST_PARAMETERS];
-    KERNEL(factorize)(s, held, damping);
-    EACH(i, s->n) {
+    KERNEL(factorize)(n, s, held, damping);
+    EACH(i, n) {
         v[i] = lanes_neg(AT(s->here.gradient[i]));
-        EACH(j, s->n) {
-            const lanes entry = AT(s->here.gram[j <= i ? CD_ENTRY(i, j) : CD_ENTRY(j, i)]);
-            v[i] = lanes_sub(v[i], lanes_mul(entry, lanes_and(held[j], step[j])));
-        }
+        EACH(j, n) v[i] = lanes_sub(v[i], lanes_mul(GRAM(i, j), lanes_and(held[j], step[j])));
     }
-    KERNEL(substitute)(s, v);
-    EACH(j, s->n) step[j] = lanes_select(held[j], step[j], v[j]);
+    KERNEL(substitute)(n, s, v);
+    EACH(j, n) step[j] = lanes_select(held[j], step[j], v[j]);
 }
 
 /* Newton's method on 1 / length, as in Subspace.find_damping. Returns the damping. */
-static lanes KERNEL(damp)(System *s, const lanes *held, lanes *step) {
+static CD_ALWAYS_INLINE lanes KERNEL(damp)(ptrdiff_t n, System *s, const lanes *held, lanes *step) {
     const lanes radius = AT(s->radius);
     lanes damping = ZERO, too_long = IS(s->running), pull[CD_MOST_PARAMETERS], v[CD_MOST_PARAMETERS];
     for (int round = 0; round < 30; round++) {
         lanes square = ZERO, slope = ZERO;
-        EACH(j, s->n) {
+        EACH(j, n) {
             v[j] = pull[j] = UNLESS(held[j], lanes_mul(AT(s->metric[j]), step[j]));
             square = lanes_fma(pull[j], step[j], square);
         }
@@ -187,19 +172,19 @@ static lanes KERNEL(damp)(System *s, const lanes *held, lanes *step) {
         too_long = lanes_and(too_long, lanes_less(allowed, square));
         if (!lanes_mask_bits(too_long))
             break;
-        KERNEL(substitute)(s, v);
-        EACH(j, s->n) slope = lanes_fma(pull[j], v[j], slope);
+        KERNEL(substitute)(n, s, v);
+        EACH(j, n) slope = lanes_fma(pull[j], v[j], slope);
         const lanes excess = lanes_sub(lanes_div(lanes_sqrt(square), radius), ONE);
         damping = lanes_select(too_long, lanes_fma(excess, lanes_div(square, slope), damping), damping);
-        KERNEL(solve_free)(s, held, damping, step);
+        KERNEL(solve_free)(n, s, held, damping, step);
     }
     return damping;
 }
 
 /* As TrustRegion.pin_crossers. Returns the lanes in which it has pinned a parameter. */
-static lanes KERNEL(pin_crossers)(System *s, lanes *held, lanes *step) {
+static CD_ALWAYS_INLINE lanes KERNEL(pin_crossers)(ptrdiff_t n, System *s, lanes *held, lanes *step) {
     lanes found = ZERO;
-    EACH(j, s->n) {
+    EACH(j, n) {
         const lanes x = AT(s->x[j]), target = lanes_add(x, step[j]), pinned = IS(s->pinned[j]);
         lanes inside = lanes_min(AT(s->upper[j]), lanes_max(AT(s->lower[j]), target));
         const lanes crosses = UNLESS(
@@ -216,14 +201,15 @@ static lanes KERNEL(pin_crossers)(System *s, lanes *held, lanes *step) {
 }
 
 /* As TrustRegion.extrapolate, in the lanes of the mask. */
-static void KERNEL(extrapolate)(System *s, lanes mask) {
+static CD_ALWAYS_INLINE void KERNEL(extrapolate)(ptrdiff_t n, System *s, lanes mask) {
     lanes change[CD_MOST_PARAMETERS], other[CD_MOST_PARAMETERS], along;
-    EACH(j, s->n) change[j] = lanes_sub(AT(s->step[j]), AT(s->last_step[j]));
-    const lanes curvature = KERNEL(curvature)(s, change, &along);
+    change[0] = ZERO;
+    EACH(j, n) change[j] = lanes_sub(AT(s->step[j]), AT(s->last_step[j]));
+    const lanes curvature = KERNEL(curvature)(n, s, change, &along);
     const lanes weight = lanes_neg(lanes_div(along, curvature));
     mask = lanes_and(mask, lanes_and(lanes_less(lanes_splat(s->least_weight), weight),
                                      lanes_less(weight, lanes_splat(s->most_weight))));
-    EACH(j, s->n) {
+    EACH(j, n) {
         const lanes shift = lanes_mul(weight, lanes_add(AT(s->last_move[j]), change[j]));
         other[j] = lanes_sub(AT(s->trial_x[j]), shift);
         const lanes is_inside =
@@ -232,31 +218,31 @@ static void KERNEL(extrapolate)(System *s, lanes mask) {
                                            lanes_equal(AT(s->last_move[j]), ZERO));
         mask = lanes_and(mask, lanes_select(IS(s->active[j]), has_stayed, is_inside));
     }
-    EACH(j, s->n) SET_WHERE(mask, s->trial_x[j], other[j]);
+    EACH(j, n) SET_WHERE(mask, s->trial_x[j], other[j]);
     lanes_store(s->extrapolated, FLAG(mask));
 }
 
 /* The candidate, as in TrustRegion.propose. It follows `linearize`. */
-static void KERNEL(propose)(System *s) {
+static CD_ALWAYS_INLINE void KERNEL(propose)(ptrdiff_t n, System *s) {
     lanes held[CD_MOST_PARAMETERS], step[CD_MOST_PARAMETERS], cut = ZERO, damping, square = ZERO;
-    EACH(j, s->n) {
+    EACH(j, n) {
         held[j] = IS(s->active[j]), step[j] = AT(s->newton[j]);
         lanes_store(s->pinned[j], ZERO);
     }
     for (;;) {
-        damping = KERNEL(damp)(s, held, step);
-        const lanes found = KERNEL(pin_crossers)(s, held, step);
+        damping = KERNEL(damp)(n, s, held, step);
+        const lanes found = KERNEL(pin_crossers)(n, s, held, step);
         cut = lanes_or(cut, found);
         if (!lanes_mask_bits(lanes_and(found, IS(s->running))))
             break;
-        KERNEL(solve_free)(s, held, ZERO, step);
+        KERNEL(solve_free)(n, s, held, ZERO, step);
     }
-    EACH(j, s->n) {
+    EACH(j, n) {
         lanes_store(s->step[j], step[j]);
         square = lanes_fma(lanes_mul(AT(s->metric[j]), step[j]), step[j], square);
     }
     lanes along;
-    const lanes curvature = KERNEL(curvature)(s, step, &along);
+    const lanes curvature = KERNEL(curvature)(n, s, step, &along);
     const lanes unit = lanes_div(lanes_splat(-1), AT(s->here.square));
     const lanes predicted = lanes_mul(lanes_add(lanes_add(along, along), curvature), unit);
     const lanes plain = UNLESS(cut, lanes_equal(damping, ZERO));
@@ -268,21 +254,91 @@ static void KERNEL(propose)(System *s) {
     const lanes is_late = lanes_and(lanes_and(plain, IS(s->has_last)),
                                     lanes_less(predicted, lanes_splat(s->endgame)));
     if (lanes_mask_bits(is_late))
-        KERNEL(extrapolate)(s, is_late);
+        KERNEL(extrapolate)(n, s, is_late);
 }
 
 /* The inverse of J'J over all parameters that are not fixed. NaN if there is none. */
-static void KERNEL(invert)(System *s) {
+static CD_ALWAYS_INLINE void KERNEL(invert)(ptrdiff_t n, System *s) {
     lanes fixed[CD_MOST_PARAMETERS], v[CD_MOST_PARAMETERS];
-    EACH(j, s->n) fixed[j] = lanes_equal(AT(s->lower[j]), AT(s->upper[j]));
-    const lanes is_singular = lanes_equal(KERNEL(factorize)(s, fixed, ZERO), ZERO);
-    EACH(i, s->n) {
-        EACH(j, s->n) v[j] = lanes_splat(i == j);
-        KERNEL(substitute)(s, v);
+    EACH(j, n) fixed[j] = lanes_equal(AT(s->lower[j]), AT(s->upper[j]));
+    const lanes is_singular = lanes_equal(KERNEL(factorize)(n, s, fixed, ZERO), ZERO);
+    EACH(i, n) {
+        EACH(j, n) v[j] = lanes_splat(i == j);
+        KERNEL(substitute)(n, s, v);
         EACH(j, i + 1) lanes_store(s->inverse[CD_ENTRY(i, j)], lanes_or(is_singular, v[j]));
     }
 }
 
+/* The normal equations of the candidate. */
+static CD_ALWAYS_INLINE void KERNEL(accumulate)(ptrdiff_t n, System *s) {
+    const Samples4 samples = s->samples;
+    if (samples.weights.data)
+        KERNEL(add_up)(n, 1, &samples, &s->trial);
+    else
+        KERNEL(add_up)(n, 0, &samples, &s->trial);
+}
+
+/* With few parameters, the loops are written out and the sums stay in registers. The portable
+ * path, for which that would be much code, has only the general form. */
+#define SPECIALIZE(name)                       \
+    static void KERNEL(name##_all)(System *s) { \
+        switch (KERNEL(is_vector) * s->n) {    \
+        case 2: KERNEL(name)(2, s); break;     \
+        case 3: KERNEL(name)(3, s); break;     \
+        case 4: KERNEL(name)(4, s); break;     \
+        case 5: KERNEL(name)(5, s); break;     \
+        default: KERNEL(name)(s->n, s);        \
+        }                                      \
+    }
+SPECIALIZE(accumulate)
+SPECIALIZE(linearize)
+SPECIALIZE(propose)
+SPECIALIZE(invert)
+
+/* Keep the Jacobian of the lanes that have just accepted their candidate. */
+static void KERNEL(keep_slopes)(System *s) {
+    const Samples4 copy = s->samples, *samples = &copy;
+    const lanes accepted = IS(s->accepted);
+    double *kept = s->slopes;
+    for (ptrdiff_t j = 0; j < s->n; j++, kept += LANES * samples->m)
+        for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES) {
+            lanes slope = READ(slopes[j]);
+            if (samples->weights.data)
+                slope = lanes_mul(lanes_mul(slope, READ(weights)), READ(weights));
+            SET_WHERE(accepted, kept + at, slope);
+        }
+}
+
+/* The gradient that is due to the linear model's error at the candidate, into `correction`. */
+static void KERNEL(measure_curvature)(System *s) {
+    const Samples4 *samples = &s->samples;
+    const double *kept = s->slopes;
+    for (ptrdiff_t i = 0; i < s->n; i++, kept += LANES * samples->m) {
+        lanes sum = lanes_neg(AT(s->here.gradient[i]));
+        for (ptrdiff_t j = 0; j < s->n; j++)
+            sum = lanes_fma(GRAM(i, j), lanes_sub(AT(s->x[j]), AT(s->trial_x[j])), sum);
+        for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES)
+            sum = lanes_fma(AT(kept + at), lanes_sub(READ(values), READ(data)), sum);
+        lanes_store(s->correction[i], sum);
+    }
+}
+
+/* As TrustRegion.find_correction. It follows `propose`, and uses its last factorization. */
+static void KERNEL(find_correction)(System *s) {
+    lanes v[CD_MOST_PARAMETERS], square = ZERO;
+    for (ptrdiff_t j = 0; j < s->n; j++)
+        v[j] = lanes_neg(AT(s->correction[j]));
+    KERNEL(substitute)(s->n, s, v);
+    for (ptrdiff_t j = 0; j < s->n; j++) {
+        lanes_store(s->correction[j], v[j]);
+        square = lanes_fma(lanes_mul(AT(s->metric[j]), v[j]), v[j], square);
+    }
+    lanes_store(s->correction_share, lanes_div(lanes_sqrt(square), AT(s->length)));
+}
+
+#undef SPECIALIZE
+#undef READ
+#undef GRAM
 #undef AT
 #undef ZERO
 #undef ONE

@@ -38,6 +38,7 @@ typedef struct {
     double approach, approaches, longest_relative_step, endgame, least_weight, most_weight;
     double negligible_share; /* of its largest size, below which a parameter counts as that large */
     /* Set by the solver. */
+    Samples4 samples;
     Four running, accepted, radius;
     Vector lower, upper;
     /* The point and the candidate. */
@@ -49,6 +50,11 @@ typedef struct {
     /* Of the proposal. */
     Vector pinned, step, last_step, last_move;
     Four length, predicted, slope, plain, has_last, extrapolated;
+    /* The correction for curvature, and its length over the step's. */
+    Vector correction;
+    Four correction_share;
+    /* Column j of the Jacobian at the point, times the squared weights, is at 4 * j * m. */
+    double *slopes;
     /* L and 1 / D of the last factorization L D L', and the inverse of J'J. */
     Four factor[CD_TRIANGLE], inverse[CD_TRIANGLE];
 } System;

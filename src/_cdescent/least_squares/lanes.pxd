@@ -35,13 +35,21 @@ cdef extern from "least_squares/lane_system.h":
         double[4] running, accepted, radius, gain, relative_step, least_pivot, largest_term
         double[4] length, predicted, slope, plain, extrapolated
         double[MOST][4] lower, upper, x, trial_x, reach, scales, crossings, active, pinned
+        double[MOST][4] step, correction
+        double[4] correction_share
+        double* slopes
+        Samples4 samples
         Normal here, trial
         double[TRIANGLE][4] inverse
 
 
 cdef enum Phase:
-    # From CONVERGED on, the problem has ended. GIVEN_UP leaves it to the careful solver.
-    FREE, STARTING, DESCENDING, CONVERGED, GIVEN_UP
+    FREE
+    # What the candidate is: the start, a proposal, a correction of one, or the last of these to
+    # be tried, whatever its gain.
+    STARTING, PROPOSED, CORRECTED, CHOSEN
+    # The problem has ended. The second leaves it to the careful solver.
+    CONVERGED, GIVEN_UP
 
 cdef struct Lane:
     Phase phase
@@ -51,6 +59,11 @@ cdef struct Lane:
     Progress progress
     Streaks streaks
     double start[MOST]
+    # Of the best candidate for this step so far, and whether the next is to be a correction of it.
+    double best_x[MOST]
+    double best_gain
+    Py_ssize_t corrections
+    bint is_correcting
     # Once it has converged: the parameters that are not fixed, those of them that no bound holds,
     # and the most by which the others inflate the variance of one.
     Py_ssize_t rank, free
@@ -66,8 +79,8 @@ cdef class Lanes:
     cdef Py_ssize_t n, m
     cdef object memory
     cdef System* system
-    cdef Samples4 samples
     cdef double* weights
+    cdef double* parameters[MOST]
     cdef Lane each[4]
     cdef bint has_started
 

@@ -1,8 +1,9 @@
 """Ordinary small fits of a traced model, four at a time.
 
-The steps are those of trust_region.pyx without its corrections for curvature, taken from the
-normal equations, and the tests are those of convergence.pyx. A problem that is ill conditioned, is
-not finite, stalls, or would need a probe is given up, and the careful solver takes it afresh.
+The steps are those of trust_region.pyx, taken from the normal equations, so that both solvers find
+the same minimum of several. The tests are those of convergence.pyx. A problem that is ill
+conditioned, is not finite, stalls, or would need a probe is given up, and the careful solver takes
+it afresh.
 """
 cimport cython
 from libc.float cimport DBL_EPSILON
@@ -16,8 +17,9 @@ from _cdescent.least_squares.linear_model cimport cost_noise_of
 from _cdescent.least_squares.probes cimport is_slight
 from _cdescent.least_squares.state cimport USUAL_TOLERANCE
 from _cdescent.least_squares.trust_region cimport (
-    APPROACH, APPROACHES, ENDGAME, EXTRAPOLATED, LEAST_WEIGHT, LONGEST_RELATIVE_STEP, MOST_WEIGHT,
-    SUFFICIENT, next_radius,
+    APPROACH, APPROACHES, CORRECTIONS, ENDGAME, EXTRAPOLATED, LEAST_WEIGHT, LONGEST_RELATIVE_STEP,
+    MOST_WEIGHT, SUFFICIENT, calls_for_correction, has_helped, is_straight, is_worth_trying,
+    next_radius, stretch,
 )
 from _cdescent.tape.lane_model cimport COUNT_WEIGHTS, DEVIANCE, DEVIANCES, MODEL_VALUES
 from _cdescent.tape.machine cimport LANES, Operand
@@ -29,16 +31,19 @@ cdef extern from *:
     #include "linalg/simd/instantiate.h"
     """
     void cd_select_lanes()
-    void accumulate "CD_DISPATCH(accumulate)"(System*, const Samples4*) noexcept nogil
-    void linearize "CD_DISPATCH(linearize)"(System*) noexcept nogil
-    void propose "CD_DISPATCH(propose)"(System*) noexcept nogil
-    void invert "CD_DISPATCH(invert)"(System*) noexcept nogil
+    void accumulate "CD_DISPATCH(accumulate_all)"(System*) noexcept nogil
+    void linearize "CD_DISPATCH(linearize_all)"(System*) noexcept nogil
+    void propose "CD_DISPATCH(propose_all)"(System*) noexcept nogil
+    void invert "CD_DISPATCH(invert_all)"(System*) noexcept nogil
+    void keep_slopes "CD_DISPATCH(keep_slopes)"(System*) noexcept nogil
+    void measure_curvature "CD_DISPATCH(measure_curvature)"(System*) noexcept nogil
+    void find_correction "CD_DISPATCH(find_correction)"(System*) noexcept nogil
 
 cd_select_lanes()
 
 MOST_PARAMETERS = MOST
-# An ordinary fit takes a quarter of these evaluations, and refuses few steps.
-cdef Py_ssize_t MOST_EVALUATIONS = 40, MOST_REFUSALS = 4
+# An ordinary fit takes a fifth of these evaluations, and refuses few steps.
+cdef Py_ssize_t MOST_EVALUATIONS = 50, MOST_REFUSALS = 6
 # Rounding costs the normal equations as many digits as the variance is inflated by. That leaves a
 # step five, and a variance eight.
 cdef double LEAST_PIVOT = 1e-10, MOST_INFLATION = 1e7
@@ -69,20 +74,23 @@ cdef class Lanes:
         self.n, self.m = model.n, model.m
         if not (self.n == solver.n <= MOST and self.m == self.misfit.m):
             raise ValueError("the model does not fit the solver, or has too many parameters")
-        self.memory = new_array(sizeof(System) // 8 + LANES * self.m + 7)
+        self.memory = new_array(sizeof(System) // 8 + LANES * self.m * (self.n + 1) + 7)
         cdef System* system = <System*>((<size_t>data_of(self.memory) + 63) & ~<size_t>63)
         memset(system, 0, sizeof(System))
         self.system, self.weights = system, <double*>(system + 1)
+        system.slopes = self.weights + LANES * self.m
+        memset(system.slopes, 0, LANES * self.m * self.n * sizeof(double))
         system.n, system.approach, system.approaches = self.n, APPROACH, APPROACHES
         system.longest_relative_step, system.endgame = LONGEST_RELATIVE_STEP, ENDGAME
         system.least_weight, system.most_weight = LEAST_WEIGHT, MOST_WEIGHT
         system.negligible_share = min(solver.xtol, USUAL_TOLERANCE)
-        self.samples.m, self.samples.data = self.m, Column(model.data, 1)
-        self.samples.values = column_of(model, MODEL_VALUES)
+        self.system.samples.m, self.system.samples.data = self.m, Column(model.data, 1)
+        self.system.samples.values = column_of(model, MODEL_VALUES)
         for j in range(self.n):
-            self.samples.slopes[j] = column_of(model, j)
+            self.system.samples.slopes[j] = column_of(model, j)
+            self.parameters[j] = model.parameter(j)
         if self.misfit.poisson:
-            self.samples.weights = column_of(model, COUNT_WEIGHTS)
+            self.system.samples.weights = column_of(model, COUNT_WEIGHTS)
 
     cdef void load(self, Py_ssize_t k, const double* start) noexcept nogil:
         cdef Py_ssize_t j
@@ -94,6 +102,7 @@ cdef class Lanes:
         self.has_started = True
         take_samples(self, k, start)
         lane.phase, lane.nit, lane.evaluations, lane.refusals = STARTING, -1, 0, 0
+        lane.is_correcting = False
         lane.data_norm, lane.observations = self.misfit.data_norm, self.misfit.observations
         lane.streaks = Streaks(0, 0, 0)
         lane.progress = Progress(self.solver.ftol, self.solver.xtol, self.solver.gtol, 0, 0, 0, 0,
@@ -107,24 +116,37 @@ cdef class Lanes:
             system.crossings[j][k] = system.pinned[j][k] = 0
 
     cdef int advance(self) except -1 nogil:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t k
         cdef System* system = self.system
-        cdef bint has_ended = False, has_converged = False
+        cdef Lane* lane
+        cdef bint has_ended = False, has_converged = False, is_early, is_curved
         while not has_ended:
             self.model.evaluate()
-            accumulate(system, &self.samples)
+            accumulate(system)
+            is_early = is_curved = False
             for k in range(LANES):
-                system.accepted[k] = is_running(&self.each[k]) and accepts(self, k)
+                lane = &self.each[k]
+                system.accepted[k] = is_running(lane) and accepts(self, k)
+                is_curved |= lane.is_correcting and system.predicted[k] >= ENDGAME
+            if is_curved:
+                measure_curvature(system)
             linearize(system)
             for k in range(LANES):
+                lane = &self.each[k]
                 if system.accepted[k]:
                     test_point(self, k)
-                system.running[k] = is_running(&self.each[k])
-                has_ended |= self.each[k].phase >= CONVERGED
-                has_converged |= self.each[k].phase == CONVERGED
+                    is_early |= system.gain[k] >= ENDGAME
+                system.running[k] = is_running(lane)
+                has_ended |= lane.phase >= CONVERGED
+                has_converged |= lane.phase == CONVERGED
+            if is_early:
+                keep_slopes(system)
             propose(system)
-            for j in range(self.n):
-                copy_running(system, system.trial_x[j], self.model.parameter(j))
+            if is_curved:
+                find_correction(system)
+            for k in range(LANES):
+                if system.running[k]:
+                    choose_candidate(self, k)
         if has_converged:
             invert(system)
         for k in range(LANES):
@@ -133,9 +155,9 @@ cdef class Lanes:
         return 0
 
     cdef void residuals(self, Py_ssize_t k, double* out) noexcept nogil:
-        cdef Py_ssize_t i, stride = LANES * self.samples.values.step
-        cdef const double* values = self.samples.values.data + k
-        cdef const double* data = self.samples.data.data + k
+        cdef Py_ssize_t i, stride = LANES * self.system.samples.values.step
+        cdef const double* values = self.system.samples.values.data + k
+        cdef const double* data = self.system.samples.data.data + k
         cdef const double* deviances
         for i in range(self.m):
             out[i] = values[i * stride] - data[i * LANES]
@@ -143,7 +165,7 @@ cdef class Lanes:
             deviances = self.model.output(DEVIANCES).data + k
             for i in range(self.m):
                 out[i] = copysign(sqrt(max(deviances[i * LANES], 0)), out[i])
-        elif self.samples.weights.data != NULL:
+        elif self.system.samples.weights.data != NULL:
             for i in range(self.m):
                 out[i] *= self.weights[i * LANES + k]
 
@@ -154,26 +176,18 @@ cdef void take_samples(Lanes self, Py_ssize_t k, const double* start) noexcept n
     cdef double* data = self.model.data + k
     self.model.feed(k)
     for j in range(self.n):
-        self.model.parameter(j)[k] = start[j]
+        self.parameters[j][k] = start[j]
     for i in range(self.m):
         data[i * LANES] = y[i]
     # Either all problems have weights, or none has.
     if self.misfit.weights != NULL and not self.misfit.poisson:
-        self.samples.weights = Column(self.weights, 1)
+        self.system.samples.weights = Column(self.weights, 1)
         for i in range(self.m):
             self.weights[i * LANES + k] = self.misfit.weights[i]
 
 
 cdef inline bint is_running(const Lane* lane) noexcept nogil:
-    return lane.phase == STARTING or lane.phase == DESCENDING
-
-
-cdef inline void copy_running(const System* system, const double* source,
-                              double* target) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(LANES):
-        if system.running[k]:
-            target[k] = source[k]
+    return FREE < lane.phase < CONVERGED
 
 
 cdef inline bint accepts(Lanes self, Py_ssize_t k) noexcept nogil:
@@ -183,31 +197,87 @@ cdef inline bint accepts(Lanes self, Py_ssize_t k) noexcept nogil:
     if self.misfit.poisson:
         system.trial.square[k] = self.model.output(DEVIANCE).data[k]
     cdef double square = system.trial.square[k], predicted = system.predicted[k], gain = -INFINITY
-    cdef bint is_usable, is_good
+    cdef bint is_good
     lane.evaluations += 1
     if lane.phase == STARTING:
         system.radius[k] = sqrt(square)
-        is_usable = square < LARGEST * LARGEST and SMALLEST < lane.data_norm < LARGEST
-        lane.phase = DESCENDING if is_usable else GIVEN_UP
-        return is_usable
+        is_good = square < LARGEST * LARGEST and SMALLEST < lane.data_norm < LARGEST
+        lane.phase = PROPOSED if is_good else GIVEN_UP
+        return is_good
+    if lane.evaluations >= MOST_EVALUATIONS or lane.refusals > MOST_REFUSALS or not predicted > 0:
+        lane.phase = GIVEN_UP
+        return False
     if square < INFINITY:
         gain = (system.here.square[k] - square) / system.here.square[k]
     if lane.streaks.hidden_gains or system.extrapolated[k]:
         # A lane adds its squares one after another, which rounds more than the careful sum.
-        is_good = gain > (-lane.cost_noise - self.m * DBL_EPSILON if lane.streaks.hidden_gains
-                          else EXTRAPOLATED * predicted)
+        if not gain > (-lane.cost_noise - self.m * DBL_EPSILON if lane.streaks.hidden_gains
+                       else EXTRAPOLATED * predicted):
+            lane.phase = PROPOSED if system.extrapolated[k] else GIVEN_UP
+            return False
         gain = predicted
-        if not (is_good or system.extrapolated[k]):
-            lane.phase = GIVEN_UP
+    elif lane.phase != CHOSEN and tries_another(self, k, gain):
+        return False
+    lane.phase = PROPOSED
+    system.radius[k] = next_radius(system.radius[k], system.length[k], system.slope[k], predicted,
+                                   gain)
+    lane.refusals += not gain > SUFFICIENT * predicted
+    return gain > SUFFICIENT * predicted
+
+
+cdef inline bint tries_another(Lanes self, Py_ssize_t k, double gain) noexcept nogil:
+    """Whether this step gets another candidate, as in TrustRegion.improve."""
+    cdef Py_ssize_t j
+    cdef Lane* lane = &self.each[k]
+    cdef double predicted = self.system.predicted[k]
+    if lane.phase == PROPOSED:
+        lane.corrections = 0
+        lane.is_correcting = calls_for_correction(predicted, gain)
+    elif gain > lane.best_gain:
+        lane.is_correcting = lane.corrections < CORRECTIONS and has_helped(
+            lane.best_gain / predicted, gain / predicted)
     else:
-        is_good = gain > SUFFICIENT * predicted and predicted > 0
-        lane.refusals += not is_good
-    if is_good or not system.extrapolated[k]:
-        system.radius[k] = next_radius(system.radius[k], system.length[k], system.slope[k],
-                                       predicted, gain)
-    if lane.refusals > MOST_REFUSALS or lane.evaluations >= MOST_EVALUATIONS:
-        lane.phase = GIVEN_UP
-    return is_good and lane.phase != GIVEN_UP
+        lane.phase = CHOSEN
+        return True
+    if lane.is_correcting:
+        lane.best_gain = gain
+        for j in range(self.n):
+            lane.best_x[j] = self.system.trial_x[j][k]
+    return lane.is_correcting
+
+
+cdef inline void choose_candidate(Lanes self, Py_ssize_t k) noexcept nogil:
+    """It is the proposal, unless the step is being corrected. A candidate that is gone back to is
+    evaluated again, which restores its Jacobian."""
+    cdef Py_ssize_t j
+    cdef Lane* lane = &self.each[k]
+    if lane.is_correcting:
+        lane.phase = CORRECTED if correct(self, k) else CHOSEN
+        lane.is_correcting = False
+    for j in range(self.n):
+        if lane.phase == CHOSEN:
+            self.system.trial_x[j][k] = lane.best_x[j]
+        self.parameters[j][k] = self.system.trial_x[j][k]
+
+
+cdef bint correct(Lanes self, Py_ssize_t k) noexcept nogil:
+    """Write the corrected candidate, if there is one. Near the end, every path is straight."""
+    cdef Py_ssize_t j
+    cdef System* system = self.system
+    cdef Lane* lane = &self.each[k]
+    cdef double change, ratio = lane.best_gain / system.predicted[k]
+    cdef double share = system.correction_share[k] if system.predicted[k] >= ENDGAME else 0
+    cdef bint is_stretched = lane.corrections == 0 and is_straight(share) and system.plain[k]
+    lane.corrections = CORRECTIONS if is_stretched else lane.corrections + 1
+    if not (is_stretched or is_worth_trying(ratio, share)):
+        return False
+    for j in range(self.n):
+        change = stretch(ratio) * system.step[j][k] if is_stretched else system.correction[j][k]
+        if change:
+            system.trial_x[j][k] = system.x[j][k] + (system.step[j][k] + change)
+            if not system.lower[j][k] < system.trial_x[j][k] < system.upper[j][k]:
+                return False
+    return True
 
 
 cdef inline void test_point(Lanes self, Py_ssize_t k) noexcept nogil:

@@ -17,7 +17,9 @@ from _cdescent.least_squares.problem cimport Problem, clip
 from _cdescent.least_squares.state cimport State, evaluations_left
 from _cdescent.least_squares.subspace cimport Subspace
 from _cdescent.least_squares.termination cimport confirm, recover
-from _cdescent.least_squares.trust_region cimport EXTRAPOLATED, GOOD_RATIO, SUFFICIENT, TrustRegion
+from _cdescent.least_squares.trust_region cimport (
+    EXTRAPOLATED, GOOD_RATIO, SUFFICIENT, TrustRegion, calls_for_correction,
+)
 from _cdescent.linalg.simd.vectors cimport largest_magnitude, norm
 from _cdescent.objectives.residuals cimport Residuals
 
@@ -214,7 +216,7 @@ cdef bint take_step(State state) except -1 nogil:
             if not gain > EXTRAPOLATED * predicted:
                 continue
             gain = predicted
-        elif (1 - GOOD_RATIO) * predicted < fabs(gain - predicted) < INFINITY:
+        elif calls_for_correction(predicted, gain):
             state.region.improve(predicted, evaluations_left(state))
             gain = state.problem.trial_gain()
 

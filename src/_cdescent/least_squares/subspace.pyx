@@ -12,6 +12,8 @@ from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 
 # The errors of the Jacobian are estimates, so they are taken this many times over.
 cdef double MARGIN = 4
+# The error of the cosine that an exact Jacobian has where the lanes give up.
+cdef double WELL_CONDITIONED = 1e-8
 
 
 @cython.final
@@ -131,7 +133,8 @@ cdef class Subspace:
         # Newton's method on 1 / length, which rises to the root from below (More, 1978).
         cdef Py_ssize_t j
         cdef double length, slope, term, shifted, damping = 0
-        for j in range(self.k):
+        # A well-conditioned model starts from zero, as the lanes must, so that both take one step.
+        for j in range(0 if self.regular and self.cosine_error < WELL_CONDITIONED else self.k):
             if self.values[j]:
                 damping = max(damping, abs(self.slopes[j]) / radius - self.values[j] ** 2)
         for _ in range(30):

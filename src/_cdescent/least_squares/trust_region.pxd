@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport INFINITY, fabs
 
 from _cdescent.least_squares.linear_model cimport LinearModel
 from _cdescent.least_squares.problem cimport Problem
@@ -8,6 +9,8 @@ from _cdescent.least_squares.subspace cimport Subspace
 cdef extern from *:
     # A step that makes this share of its predicted gain bears the model out (More, 1978).
     const double GOOD_RATIO "0.75"
+    # The most corrections of one step for curvature.
+    const Py_ssize_t CORRECTIONS "3"
     # A step is accepted if it makes this share of the gain that was predicted (MINPACK's value),
     # and an extrapolated one if it makes the second.
     const double SUFFICIENT "0.0001"
@@ -29,6 +32,18 @@ cdef extern from *:
 # After a step of this length, along which the cost first falls by twice the share `slope`.
 cdef double next_radius(double radius, double length, double slope, double predicted,
                         double gain) noexcept nogil
+# The rules for correcting a step. A ratio is that of a gain to its prediction, and a share that of
+# the correction's length to the step's.
+cdef bint is_straight(double correction_share) noexcept nogil
+# The multiple of the step that corrects it on a straight path.
+cdef double stretch(double ratio) noexcept nogil
+cdef bint is_worth_trying(double ratio, double correction_share) noexcept nogil
+# Whether a correction has done enough good for another to follow, and left some to do.
+cdef bint has_helped(double before, double ratio) noexcept nogil
+
+
+cdef inline bint calls_for_correction(double predicted, double gain) noexcept nogil:
+    return (1 - GOOD_RATIO) * predicted < fabs(gain - predicted) < INFINITY
 
 
 @cython.final

@@ -16,8 +16,7 @@ from _cdescent.linalg.simd.vectors cimport dot, norm, scale
 # A parameter is idle if a unit of it changes the values by less than this share: the error that
 # forward differences leave in the others.
 cdef double IDLE = 1e-7
-# The most corrections of one step for curvature, and their largest size beside the step's.
-cdef Py_ssize_t CORRECTIONS = 3
+# The largest size of a correction for curvature, beside the step's.
 cdef double LARGEST_CORRECTION = 0.5
 # A path whose correction is below the first share of the step is straight, and below the second
 # the correction is rounding. A straight step may then shrink or grow by the last two factors.
@@ -39,6 +38,24 @@ cdef double next_radius(double radius, double length, double slope, double predi
         factor = GROWN_MORE if fabs(gain - predicted) < EXACT * predicted else GROWN
         return max(radius, factor * length)
     return radius
+
+
+cdef bint is_straight(double correction_share) noexcept nogil:
+    return correction_share < STRAIGHT
+
+
+cdef double stretch(double ratio) noexcept nogil:
+    """On a straight path it is large residuals that spoil the model. They change the best length
+    of the step, which a parabola finds."""
+    return 1 / clip(2 - ratio, 1 / LONGEST, 1 / SHORTEST) - 1
+
+
+cdef bint is_worth_trying(double ratio, double correction_share) noexcept nogil:
+    return ratio < GOOD_RATIO and NEGLIGIBLE < correction_share < LARGEST_CORRECTION
+
+
+cdef bint has_helped(double before, double ratio) noexcept nogil:
+    return ratio < GOOD_RATIO and 1 - ratio <= 0.5 * (1 - before)
 
 
 @cython.final
@@ -219,22 +236,17 @@ cdef class TrustRegion:
         # Geodesic acceleration (Transtrum and Sethna, 2012), with the second derivative taken
         # from the candidate itself, so that a good step costs nothing more.
         cdef Py_ssize_t attempt
-        cdef double correction_share, shortfall, ratio = self.problem.trial_gain() / predicted
+        cdef double correction_share, before, ratio = self.problem.trial_gain() / predicted
         for attempt in range(min(evaluations, CORRECTIONS)):
             correction_share = self.find_correction()
-            if attempt == 0 and correction_share < STRAIGHT and self.plain:
-                # The path is straight, so it is large residuals that spoil the model. They change
-                # the best length of the step, which a parabola finds.
-                scale(self.n, 1 / clip(2 - ratio, 1 / LONGEST, 1 / SHORTEST) - 1,
-                      self.subspace.step, self.correction)
+            if attempt == 0 and is_straight(correction_share) and self.plain:
+                scale(self.n, stretch(ratio), self.subspace.step, self.correction)
                 self.try_correction()
                 break
-            if not (ratio < GOOD_RATIO and NEGLIGIBLE < correction_share < LARGEST_CORRECTION
-                    and self.try_correction()):
+            if not (is_worth_trying(ratio, correction_share) and self.try_correction()):
                 break
-            shortfall = 1 - ratio
-            ratio = self.problem.trial_gain() / predicted
-            if not ratio < GOOD_RATIO or 1 - ratio > 0.5 * shortfall:
+            before, ratio = ratio, self.problem.trial_gain() / predicted
+            if not has_helped(before, ratio):
                 break
         return 0
 
