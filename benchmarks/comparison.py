@@ -39,6 +39,8 @@ class Comparison:
     target: float | None = None
     # Takes seconds or gigabytes, so a quick run of the suite leaves it out.
     heavy: bool = False
+    # The peer does one part in so many of the work, and its time is multiplied by that.
+    peer_repeats: int = 1
 
 
 def all_cases() -> dict[str, Callable[[], Comparison]]:

@@ -47,6 +47,7 @@ def row(case: Comparison, seconds: float) -> str:
     case.check(case.ours(), case.peer())
     timed = [case.ours, case.peer] + ([case.floor] if case.floor else [])
     ours, peer, *floor = best_times(timed, seconds)
+    peer *= case.peer_repeats
     ratio = peer / ours
     shown = f"{ratio:.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
     target = f"{case.target:g}×{'' if ratio >= case.target else ' (missed)'}" if case.target else ""

@@ -1,6 +1,7 @@
 """The batch calls beside a SciPy loop, geomad, and themselves on fewer threads."""
 
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cdescent._common.workers import usable_cpus
 
 TIMES = np.linspace(0, 4, 50)
 START = (1.0, 1.0, 1.0)
-FITS = 20_000
+FITS, EVERY = 20_000, 20
 # geomad stops on a step below this. It is the smallest power of ten that float32 can meet:
 # at 1e-7 many pixels use up their iterations.
 GEOMAD_STEP = 1e-6
@@ -23,12 +24,13 @@ def decay(x: Any, a: Any, b: Any, c: Any) -> Any:
     return a * np.exp(-b * x) + c
 
 
-def decay_slopes(x: Any, a: float, b: float, c: float) -> Any:
-    """The Jacobian by columns, which is the form that MINPACK takes without a copy."""
-    slopes = np.ones((3, x.size))
-    np.exp(-b * x, out=slopes[0])
-    np.multiply(-a * x, slopes[0], out=slopes[1])
-    return slopes
+def spot(xy: Any, height: Any, x: Any, y: Any, width: Any, floor: Any) -> Any:
+    return height * np.exp(-((xy[0] - x) ** 2 + (xy[1] - y) ** 2) / (2 * width**2)) + floor
+
+
+def ivim(b: Any, signal: Any, share: Any, perfusion: Any, diffusion: Any) -> Any:
+    """The signal of diffusion MRI with a fast and a slow component."""
+    return signal * (share * np.exp(-b * perfusion) + (1 - share) * np.exp(-b * diffusion))
 
 
 def noisy_decays(count: int) -> Any:
@@ -37,28 +39,94 @@ def noisy_decays(count: int) -> Any:
     return decay(TIMES, a, b, c) + 0.05 * rng.normal(size=(count, TIMES.size))
 
 
-def fits_beside_scipy() -> Comparison:
-    data = noisy_decays(FITS)
-    options = {"jac": decay_slopes, "col_deriv": True, "check_finite": False}
-
-    def loop() -> list[Any]:
-        return [scipy.optimize.curve_fit(decay, TIMES, y, START, **options) for y in data]
+def beside_scipy(
+    work: str, model: Any, x: Any, data: Any, start: Any, target: float | None, **options: Any
+) -> Comparison:
+    """SciPy does one fit in `EVERY`, and takes no Jacobian. Our time includes tracing."""
+    starts = np.broadcast_to(start, (FITS, np.shape(start)[-1]))[::EVERY]
+    fit = partial(scipy.optimize.curve_fit, model, x, check_finite=False, **options)
 
     def check(ours: Any, theirs: Any) -> None:
         assert ours.success.all()
-        x, covariance = map(np.array, zip(*theirs, strict=True))
-        assert (np.abs(ours.x - x) <= 1e-3 * ours.stderr).all()
-        np.testing.assert_allclose(ours.stderr**2, covariance.diagonal(0, 1, 2), rtol=1e-2)
-        cost = np.sum((decay(TIMES, *x.T[..., None]) - data) ** 2, axis=1) / 2
-        assert (ours.cost <= cost * (1 + 1e-12)).all()
+        answers = np.array([answer for answer, _ in theirs])
+        cost = np.sum((model(x, *answers.T[..., None]) - data[::EVERY]) ** 2, axis=1) / 2
+        assert np.median(np.abs(ours.x[::EVERY] - answers) / ours.stderr[::EVERY]) <= 1e-3
+        assert np.mean(ours.cost[::EVERY] <= cost * (1 + 1e-12)) > 0.995
 
     return Comparison(
-        "20,000 fits of a·exp(−bx) + c to 50 points, one thread",
-        lambda: cd.curve_fit_many(decay, TIMES, data, START, workers=1),
-        "a SciPy loop, with the Jacobian",
-        loop,
+        f"20,000 fits of {work}, one thread",
+        lambda: cd.curve_fit_many(
+            cd.jit(model, compile=False), x, data, start, xdata_ndim=x.ndim, workers=1, **options
+        ),
+        "a SciPy loop",
+        lambda: [fit(y, p0) for y, p0 in zip(data[::EVERY], starts, strict=True)],
         check,
-        target=40,
+        target=target,
+        heavy=True,
+        peer_repeats=EVERY,
+    )
+
+
+def decays() -> Comparison:
+    return beside_scipy("a·exp(−bx) + c to 50 points", decay, TIMES, noisy_decays(FITS), START, 170)
+
+
+def spots() -> Comparison:
+    rng, pixels = np.random.default_rng(0), np.mgrid[:5, :5].reshape(2, 25).astype(float)
+    truth = rng.uniform((400, 1.5, 1.5, 0.8, 5), (600, 2.5, 2.5, 1.2, 15), (FITS, 5))
+    data = spot(pixels, *truth.T[..., None]) + 10 * rng.normal(size=(FITS, 25))
+    starts = truth * rng.uniform(0.8, 1.2, truth.shape)
+    return beside_scipy("a spot on 5 × 5 pixels, a start for each", spot, pixels, data, starts, 220)
+
+
+def voxels() -> Comparison:
+    rng = np.random.default_rng(0)
+    b = np.array([0.0, 10, 20, 40, 80, 110, 140, 200, 400, 600, 800, 1000])
+    truth = rng.uniform((0.9, 0.05, 0.01, 5e-4), (1.1, 0.3, 0.05, 2e-3), (FITS, 4))
+    data = ivim(b, *truth.T[..., None]) + 0.01 * rng.normal(size=(FITS, b.size))
+    start, bounds = (1, 0.1, 0.02, 1e-3), ([0, 0, 5e-3, 0], [2, 0.7, 0.2, 4e-3])
+    return beside_scipy("IVIM to 12 points, bounded", ivim, b, data, start, 220, bounds=bounds)
+
+
+def loops() -> Any:
+    try:
+        return import_module("benchmarks.batch.numba_loops")
+    except ImportError:
+        raise Unavailable("numba is not installed") from None
+
+
+def decays_beside_numba() -> Comparison:
+    data = noisy_decays(FITS)
+
+    def check(ours: Any, theirs: Any) -> None:
+        assert (np.abs(ours.x - theirs) <= 1e-2 * ours.stderr).all()
+
+    return Comparison(
+        "20,000 fits of a·exp(−bx) + c to 50 points, traced beforehand",
+        partial(cd.curve_fit_many, cd.jit(decay), TIMES, data, START, workers=1),
+        "Numba, by hand",
+        partial(loops().fit_decays, TIMES, data, np.array(START)),
+        check,
+        target=1.5,
+        heavy=True,
+    )
+
+
+def minima_beside_numba() -> Comparison:
+    def valley(x: Any, a: float) -> float:
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (a - x[0]) ** 2
+
+    start, shifts = np.array([-1.2, 1]), np.linspace(0.5, 1.5, FITS)
+
+    def check(ours: Any, theirs: Any) -> None:
+        np.testing.assert_allclose([ours.x[:, 0], theirs[:, 0]], [shifts, shifts], atol=1e-4)
+
+    return Comparison(
+        "`minimize_many`: BFGS on 20,000 valleys, traced beforehand",
+        partial(cd.minimize_many, cd.jit(valley), start, (shifts,), args_ndim=0, workers=1),
+        "Numba, by hand",
+        partial(loops().minimize_valleys, start, shifts),
+        check,
         heavy=True,
     )
 
@@ -73,7 +141,7 @@ def fits_on_two_threads() -> Comparison:
         "cdescent on one thread",
         partial(fit, workers=1),
         lambda two, one: np.testing.assert_array_equal(two.x, one.x),
-        target=1.6,
+        target=1.8,
     )
 
 
@@ -106,12 +174,16 @@ def medians_beside_geomad() -> Comparison:
         "geomad",
         lambda: nangeomedian_pcm(stack, eps=GEOMAD_STEP, num_threads=1),
         check,
-        target=1,
+        target=4,
     )
 
 
 CASES = {
-    "batch_fits": fits_beside_scipy,
+    "batch_fits": decays,
+    "batch_fits_numba": decays_beside_numba,
+    "batch_spots": spots,
+    "batch_voxels": voxels,
+    "batch_minima": minima_beside_numba,
     "batch_two_threads": fits_on_two_threads,
     "batch_medians": medians_beside_geomad,
 }

@@ -13,13 +13,15 @@ import numpy as np
 from _cdescent.objectives.misfit import ZERO_COUNT_EXCESS
 from _cdescent.tape.tape import Tape
 from cdescent._jit.assemble import LANES, Program, assemble
-from cdescent._jit.elementwise import KERNELS, Elementwise, where
-from cdescent._jit.graph import ARGUMENT, VARIABLE, Graph, Node, ancestry
+from cdescent._jit.elementwise import KERNELS, Elementwise, chain, where
+from cdescent._jit.graph import ARGUMENT, RULES, VARIABLE, Graph, Node, ancestry
 from cdescent._jit.linear import Sum, compact, spread, take, total
 
 # A single fit uses one lane of four. Up to here, that costs it less than its Python does.
 MOST_SAMPLES = 256
 lane_sum = Sum("lane_sum")
+SMOOTH = {"argument", "take", "spread", "sum", "chain", "negative", "add", "subtract", "multiply"}
+SMOOTH |= {"divide", "exp", "expm1", "expit", "tanh", "sin", "cos", "erf"}
 
 
 class Model(NamedTuple):
@@ -57,6 +59,9 @@ def widen(model: Model, counts: bool) -> Wide | None:
     varying = [node for node in ancestry([*roots, ties]) if node.sources & VARIABLE]
     if not all(can_widen(node, model.variable) for node in varying):
         return None
+    # Where no untaken branch or pole is expected, a NaN may be left to the careful solver.
+    is_smooth = SMOOTH.issuperset(node.operation.name for node in varying)
+    replacements: dict[Any, Any] = {total: lane_sum, chain: RULES["multiply"] if is_smooth else chain}
     inputs: list[Node] = []
     wide: dict[Node, Node] = {}
     fed: list[Node] = []
@@ -80,7 +85,7 @@ def widen(model: Model, counts: bool) -> Wide | None:
         if node.operation is take:
             wide[node] = parameters[node.detail.start]
         elif node is not model.variable:
-            operation = lane_sum if node.operation is total else node.operation
+            operation = replacements.get(node.operation, node.operation)
             operands, size = tuple(map(in_lanes, node.operands)), node.size
             wide[node] = graph.add(operation, operands, size if size == 1 else LANES * size)
     values, *columns = map(in_lanes, roots)

@@ -116,9 +116,11 @@ cdef double variation(Misfit misfit, double* data, double* level) noexcept nogil
         level[i] = 1
     misfit.whiten(data)
     misfit.whiten(level)
-    if misfit.weights != NULL:
+    cdef double square = m
+    if misfit.weights != NULL or misfit.correlated:
         scale(m, 1 / norm(m, level), level, level)  # so that its square cannot overflow
-    add_scaled(m, data, -dot(m, data, level) / dot(m, level, level), level, data)
+        square = 1
+    add_scaled(m, data, -dot(m, data, level) / square, level, data)
     return norm(m, data)
 
 

@@ -15,12 +15,7 @@ enum { portable_is_vector, vector_is_vector };
 #define SET_WHERE(mask, target, value) lanes_store(target, lanes_select(mask, value, AT(target)))
 #define READ(column) AT(samples->column.data + (at & -samples->column.step))
 #define GRAM(i, j) AT(s->here.gram[j <= i ? CD_ENTRY(i, j) : CD_ENTRY(j, i)])
-#ifdef __GNUC__
-#define UNROLLED _Pragma("GCC unroll 6")
-#else
-#define UNROLLED
-#endif
-#define EACH(j, n) UNROLLED for (ptrdiff_t j = 0; j < (n); j++)
+#define EACH(j, n) CD_UNROLL for (ptrdiff_t j = 0; j < (n); j++)
 
 static CD_ALWAYS_INLINE void KERNEL(add_up)(ptrdiff_t n, int weighted,
                                                   const Samples4 *samples, Normal *out) {
@@ -297,16 +292,21 @@ SPECIALIZE(invert)
 
 /* Keep the Jacobian of the lanes that have just accepted their candidate. */
 static void KERNEL(keep_slopes)(System *s) {
-    const Samples4 copy = s->samples, *samples = &copy;
+    const Samples4 *samples = &s->samples;
+    const ptrdiff_t size = LANES * samples->m;
     const lanes accepted = IS(s->accepted);
-    double *kept = s->slopes;
-    for (ptrdiff_t j = 0; j < s->n; j++, kept += LANES * samples->m)
-        for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES) {
-            lanes slope = READ(slopes[j]);
-            if (samples->weights.data)
-                slope = lanes_mul(lanes_mul(slope, READ(weights)), READ(weights));
-            SET_WHERE(accepted, kept + at, slope);
+    for (ptrdiff_t j = 0; j < s->n; j++) {
+        const double *slopes = samples->slopes[j].data, *weights = samples->weights.data;
+        const ptrdiff_t moves = -samples->slopes[j].step, weight_moves = -samples->weights.step;
+        double *kept = s->slopes + j * size;
+        for (ptrdiff_t at = 0; weights && at < size; at += LANES) {
+            const lanes w = AT(weights + (at & weight_moves));
+            SET_WHERE(accepted, kept + at, lanes_mul(lanes_mul(AT(slopes + (at & moves)), w), w));
         }
+        const ptrdiff_t end = weights ? 0 : moves ? size : LANES;
+        CD_UNROLL for (ptrdiff_t at = 0; at < end; at += LANES)
+            SET_WHERE(accepted, kept + at, AT(slopes + at));
+    }
 }
 
 /* The gradient that is due to the linear model's error at the candidate, into `correction`. */
@@ -317,9 +317,14 @@ static void KERNEL(measure_curvature)(System *s) {
         lanes sum = lanes_neg(AT(s->here.gradient[i]));
         for (ptrdiff_t j = 0; j < s->n; j++)
             sum = lanes_fma(GRAM(i, j), lanes_sub(AT(s->x[j]), AT(s->trial_x[j])), sum);
-        for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES)
-            sum = lanes_fma(AT(kept + at), lanes_sub(READ(values), READ(data)), sum);
-        lanes_store(s->correction[i], sum);
+        const ptrdiff_t moves = samples->weights.data ? -1 : -samples->slopes[i].step;
+        lanes other = ZERO;
+        for (ptrdiff_t at = 0; at < LANES * samples->m; at += LANES) {
+            const lanes next =
+                lanes_fma(AT(kept + (at & moves)), lanes_sub(READ(values), READ(data)), sum);
+            sum = other, other = next;
+        }
+        lanes_store(s->correction[i], lanes_add(sum, other));
     }
 }
 
@@ -347,4 +352,3 @@ static void KERNEL(find_correction)(System *s) {
 #undef UNLESS
 #undef SET_WHERE
 #undef EACH
-#undef UNROLLED

@@ -53,7 +53,8 @@ typedef struct {
     /* The correction for curvature, and its length over the step's. */
     Vector correction;
     Four correction_share;
-    /* Column j of the Jacobian at the point, times the squared weights, is at 4 * j * m. */
+    /* Column j of the Jacobian at the point, times the squared weights, is at 4 * j * m. One that
+     * is the same for all samples is kept only once. */
     double *slopes;
     /* L and 1 / D of the last factorization L D L', and the inverse of J'J. */
     Four factor[CD_TRIANGLE], inverse[CD_TRIANGLE];

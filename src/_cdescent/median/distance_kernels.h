@@ -3,16 +3,7 @@
  * This file picks the kernel, and the arguments that it is compiled for. */
 #include "median/sums.h"
 
-#ifndef CD_UNROLL
-#if defined(__SANITIZE_ADDRESS__) /* checks on every unrolled access take minutes to compile */
-#define CD_UNROLL
-#elif defined(__clang__)
-#define CD_UNROLL _Pragma("unroll 8")
-#elif defined(__GNUC__)
-#define CD_UNROLL _Pragma("GCC unroll 8")
-#else
-#define CD_UNROLL
-#endif
+#ifndef EACH
 /* A loop of at most NARROW turns, in a form that unrolls whole, so that its arrays can live in
  * registers even where the count is not a constant. */
 #define EACH(j, count) CD_UNROLL for (int j = 0; j < NARROW; j++) if (j < (count))

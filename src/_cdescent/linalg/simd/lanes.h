@@ -89,6 +89,16 @@ static inline void cd_select_lanes(void) {
 #define CD_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #endif
 
+#if defined(__SANITIZE_ADDRESS__) /* checks on every unrolled access take minutes to compile */
+#define CD_UNROLL
+#elif defined(__clang__)
+#define CD_UNROLL _Pragma("unroll 8")
+#elif defined(__GNUC__)
+#define CD_UNROLL _Pragma("GCC unroll 8")
+#else
+#define CD_UNROLL
+#endif
+
 #define lanes KERNEL(type)
 #define lanes_load KERNEL(load)
 #define lanes_load_float KERNEL(load_float)
