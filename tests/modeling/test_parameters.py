@@ -235,7 +235,7 @@ CALLS = []
 
 
 def recording(t, a, b, c):
-    CALLS.append(isinstance(a, float))
+    CALLS.append(a)
     return decay(t, a, b, c)
 
 
@@ -255,7 +255,7 @@ def looping(t, a, b, c):
 def test_a_model_is_traced_where_that_pays(f, options, is_traced):
     CALLS.clear()
     cd.fit(f, T, Y, TRUTH, **options)
-    assert all(CALLS) != is_traced
+    assert any(type(a) is not np.float64 for a in CALLS) == is_traced
 
 
 def test_only_the_users_own_jit_complains_of_what_cannot_be_traced():
