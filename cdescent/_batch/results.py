@@ -10,7 +10,6 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from _cdescent.common.stop import FAULTS, REASONS
 from cdescent._batch.operands import is_lazy
 from cdescent._common.stops import explain
-from cdescent._fitting.remarks import addition, is_poor
 
 # By the number of the stop.
 NAMES = np.array([REASONS[k].name if k in REASONS else "" for k in range(max(REASONS) + 1)], object)
@@ -72,6 +71,9 @@ class Batch:
         code = int(code)
         if REASONS[code].name == "bad-data":
             return f"Not solved: {FAULTS[int(detail)]}."
+        # Imported late, since it brings scipy.optimize, which medians do not need.
+        from cdescent._fitting.remarks import addition
+
         stop = code, measured, limit, int(detail)
         return explain(stop, self._tolerance, self._wording)[1] + addition(int(detail))
 
@@ -112,6 +114,8 @@ class FitBatch(Batch):
     @property
     def poor(self) -> Any:
         """Where `curve_fit` would warn that the fit, though a minimum, is poor."""
+        from cdescent._fitting.remarks import is_poor
+
         return is_poor(self._figures[..., 2])
 
 
