@@ -27,7 +27,7 @@ from cdescent._batch.results import MedianBatch
 from cdescent._batch.running import Arrays
 from cdescent._common import validate
 from cdescent._common.units import in_unit, unit_of
-from cdescent._median.inputs import require_usable_weights
+from cdescent._median.inputs import from_frame, require_usable_weights
 from cdescent._median.solve import MAX_ITERATIONS, TOLERANCE, WORDING
 
 
@@ -78,6 +78,7 @@ def geometric_median_many(
            [3., 0.]])
     """
     omit = omits_missing(nan_policy)
+    points, weights = _from_frames(points, sphere), _from_frames(weights)
     points = in_unit(points, "degree" if sphere else unit_of(points), "points")
     operands = _ragged(points, weights) or _stacked(points, weights, omit)
     problem_shape(operands)
@@ -93,6 +94,12 @@ def geometric_median_many(
         omit,
     )
     return MedianBatch._of(run(task, operands, workers, progress), wording=WORDING)
+
+
+def _from_frames(value: Any, sphere: bool = False) -> Any:
+    if isinstance(value, list | tuple):
+        return [from_frame(group, sphere) for group in value]
+    return from_frame(value, sphere)
 
 
 def _stacked(points: Any, weights: Any, omit: bool) -> Operands:

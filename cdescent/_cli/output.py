@@ -2,12 +2,17 @@
 
 import csv
 import io
+import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 def require_separate(source: str, targets: Mapping[str, str | None]) -> None:
@@ -27,17 +32,36 @@ def _identity(name: str) -> object:
     return os.path.realpath(name)
 
 
-def csv_text(rows: Iterable[Sequence[object]]) -> str:
+def print_note(command: str, message: str) -> None:
+    print(f"cdescent {command}: {message}", file=sys.stderr)
+
+
+def known(numbers: ArrayLike) -> Any:
+    """As Python's numbers. None stands for one that is unknown or infinite, which JSON lacks."""
+    array = np.asarray(numbers, float)
+    cells = array.astype(object)
+    cells[~np.isfinite(array)] = None
+    return cells.tolist()
+
+
+def json_text(records: object) -> str:
+    return json.dumps(records, indent=2, ensure_ascii=False) + "\n"
+
+
+def csv_text(
+    header: Sequence[str], labels: Sequence[Sequence[str]], figures: Sequence[Sequence[object]]
+) -> str:
+    """A row for each group: its labels, then its entry in each of the columns `figures`."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    label_columns = (map(_inert, column) for column in zip(*labels, strict=True))
+    writer.writerows(zip(*label_columns, *figures, strict=True))
     return text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def _inert(cell: str) -> str:
     """An apostrophe stops a spreadsheet from running text as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    cell = re.sub(r"\r\n?", "\n", cell)
     live = cell.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-\d+(\.\d+)?", cell)
     return f"'{cell}" if live else cell
 

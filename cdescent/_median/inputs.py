@@ -6,12 +6,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdescent._common.validate import Array, bare, real_array, require_finite, vector
+from cdescent._median.geography import is_latitude_first
 
 
-def point_array(points: Any) -> NDArray[Any]:
+def from_frame(table: Any, sphere: bool = False) -> Any:
+    """A DataFrame or Series as NumPy should see it, and anything else as it is. pandas' NA becomes
+    NaN, and on the sphere the columns' names decide which is the longitude."""
+    if type(table) is np.ndarray or not hasattr(table, "__array__"):
+        return table
+    # pyarrow's `columns` are the data.
+    names = getattr(table, "column_names", getattr(table, "columns", ())) if sphere else ()
+    if _has_nullable_numbers(table):
+        table = table.to_numpy(dtype=np.float64, na_value=np.nan)
+    if len(names) == 2 and is_latitude_first(*names):
+        return np.asarray(table)[:, ::-1]
+    return table
+
+
+def _has_nullable_numbers(table: Any) -> bool:
+    if not hasattr(table, "iloc") or hasattr(table, "dask"):
+        return False
+    dtypes = list(table.dtypes) if table.ndim == 2 else [table.dtype]
+    are_numbers = all(dtype.kind in "fiub" for dtype in dtypes)
+    return are_numbers and not all(isinstance(dtype, np.dtype) for dtype in dtypes)
+
+
+def point_array(points: Any, sphere: bool = False) -> NDArray[Any]:
     """One point a row, C-ordered. float32 stays float32, and nothing is copied needlessly."""
     if hasattr(points, "__array__"):
-        points = np.asarray(bare(points, "points"))
+        points = np.asarray(bare(from_frame(points, sphere), "points"))
     if type(points) is np.ndarray and points.dtype == np.float32:
         array = np.require(points, requirements=["C", "A"])
     else:
@@ -25,7 +48,7 @@ def point_array(points: Any) -> NDArray[Any]:
 
 
 def weight_array(weights: Any, count: int) -> Array | None:
-    return None if weights is None else vector(weights, "weights", count)
+    return None if weights is None else vector(from_frame(weights), "weights", count)
 
 
 def require_usable_weights(weights: Array) -> None:

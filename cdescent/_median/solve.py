@@ -103,7 +103,8 @@ def geometric_median(
     weights : array_like, shape (m,), optional
         Not negative, and not all zero. The default is 1 for each point.
     sphere : bool, optional
-        Take the rows as (longitude, latitude) in degrees, and use great-circle distance.
+        Take the rows as (longitude, latitude) in degrees, and use great-circle distance. A
+        DataFrame's names, such as lat and lon, decide its order; `x` has the longitude first.
     nan_policy : {"raise", "omit"}, optional
         Whether a NaN in a row or in its weight is an error, or leaves that row out.
     tol : float, optional
@@ -150,7 +151,7 @@ def geometric_median(
     maxiter = validate.count(maxiter, "maxiter")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
-    array = point_array(in_unit(points, "degree", "points") if sphere else points)
+    array = point_array(in_unit(points, "degree", "points") if sphere else points, sphere)
     count, dimension = array.shape
     if sphere and dimension != 2:
         raise ValueError(

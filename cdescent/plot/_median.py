@@ -48,7 +48,7 @@ def median(
     -------
     matplotlib.axes.Axes
     """
-    array = point_array(points)
+    array = point_array(points, sphere)
     if array.shape[1] != 2:
         raise ValueError(f"points must have two columns to be drawn, not {array.shape[1]}")
     centre = vector(result.x, "result.x", 2)

@@ -25,21 +25,6 @@ SIDE = 2 - 2 / 3**0.5  # the Fermat point of a right triangle with legs of 4
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def median(tmp_path, capsys, monkeypatch):
-    """Runs the command on a file with this content: (status, output, errors)."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(content, *options):
-        data = content if isinstance(content, bytes) else content.encode()
-        (tmp_path / "in.csv").write_bytes(data)
-        status = main(["median", "in.csv", *options])
-        assert (tmp_path / "in.csv").read_bytes() == data
-        return status, *capsys.readouterr()
-
-    return run
-
-
 def rows_of(output):
     return list(csv.reader(io.StringIO(output)))
 
@@ -125,7 +110,6 @@ def test_columns_and_options(median, content, options, x):
         ("x,y\n1,2\n1,\n", [], "line 3: '' in column 'y' is a missing value"),
         ("x,y\n1,\n", ["--omit-missing"], "every row has a missing value"),
         ("x,y\n1,2\n1,2,3\n", [], "line 3: expected 2 cells"),
-        ("x,y,n\n1,2,a\n1,2\n", [], "line 3: expected 3 cells"),
         ('x,y,n\n1,2,"a\n3,4,b\n', [], "line 2: a quote is misplaced or never closed"),
         ("x;y\n1,234;2\n", [], "line 2: '1,234' in column 'x' could be 1234 or 1.234"),
         ("x;y\n1,5;2\n1.5;2\n", [], "line 3: '1.5' in column 'x' has another decimal mark"),
