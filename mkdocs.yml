@@ -8,6 +8,7 @@ nav:
   - analysis.md
   - fitting.md
   - median.md
+  - tables.md
   - jit.md
   - operations.md
   - native.md

@@ -8,6 +8,7 @@ from typing import Any
 # The prefix of the cases' names -> their module.
 PARTS = {
     "batch": "batch.comparisons",
+    "cli": "cli.comparisons",
     "fitting": "fitting.comparisons",
     "jit": "jit.comparisons",
     "median": "median.comparisons",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdescent._cli.tables.layout import Layout
-from cdescent._cli.tables.numbers import is_number
+from cdescent._cli.tables.numbers import MISSING, is_number
 from cdescent._cli.tables.parsers import Cells, Parsed, parse
 from cdescent._cli.tables.plain import Indices, Lines, Mask
 from cdescent._cli.tables.records import Records, cells_of, comment_pattern
@@ -106,5 +106,6 @@ def _may_be_a_row(comment: str, layout: Layout, numeric: Sequence[int]) -> bool:
     cells = cells_of(comment, layout.delimiter)
     if layout.delimiter == " " and cells[0] == layout.comment:
         return False
-    has_the_shape = max(numeric) < len(cells) and not any(cells[layout.width :])
-    return has_the_shape and any(is_number(cells[k]) for k in numeric)
+    if len(cells) <= max(numeric) or any(cells[layout.width :]):
+        return False
+    return any(is_number(cells[k]) or cells[k].lower() in MISSING for k in numeric if cells[k])

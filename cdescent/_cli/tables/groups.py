@@ -65,6 +65,8 @@ def _stable_order(codes: Indices) -> Indices:
 
 
 def _look(label: str) -> str:
+    if label.isascii() and label.isalnum():
+        return label.lower()
     # A minus sign is no matter of spacing.
     return "-" * label.startswith("-") + fold(label.rstrip("."))
 

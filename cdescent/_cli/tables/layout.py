@@ -43,6 +43,7 @@ class Sample(NamedTuple):
 @dataclass(frozen=True)
 class Layout:
     names: list[str]
+    has_header: bool
     # How many of the first columns are an index, with no name of their own.
     index_columns: int
     # How many cells a row may fill. The last may have no name.
@@ -58,7 +59,7 @@ class Layout:
 
     def column(self, name: str) -> int:
         """The column with this name, in any letter case, or with this number, counted from 1."""
-        found = self._named(name) or self._named(name.removeprefix(self.comment or ""))
+        found = self._named(name) or self._named(name, self.comment or "")
         if len(found) > 1:
             found = [k for k in found if self.names[k] == name] or found
         if len(found) > 1:
@@ -70,8 +71,9 @@ class Layout:
             return int(name) - 1
         raise ValueError(f"no column is named {name!r}; the columns are {self.listing()}")
 
-    def _named(self, name: str) -> list[int]:
-        return [k for k, own in enumerate(self.names) if fold(own) == fold(name)]
+    def _named(self, name: str, prefix: str = "") -> list[int]:
+        wanted = fold(name.removeprefix(prefix))
+        return [k for k, own in enumerate(self.names) if fold(own.removeprefix(prefix)) == wanted]
 
     def listing(self) -> str:
         return ", ".join(map(quoted, self.names))
@@ -127,6 +129,7 @@ def find_layout(
         start = min(row for row in [rows[0], *sample.comments] if row.line > header.line)
     return Layout(
         [name or str(k + 1) for k, name in enumerate(names)],
+        header is not None,
         next((k for k, name in enumerate(names) if not _INDEX_NAME.fullmatch(name)), 0),
         width,
         separator,
@@ -161,7 +164,9 @@ def _has_numbers_only_in_comments(sample: Sample, delimiter: str) -> bool:
     """Then they are rows, whose labels are like #1 or #ff0000."""
     if any(is_number(cell) for row in sample.rows for cell in row.cells):
         return False
-    last = sample.rows[-1].line if sample.rows else 0
+    if not sample.rows:
+        return bool(sample.comments)
+    last = sample.rows[-1].line
     below = (cells_of(row.cells[0], delimiter) for row in sample.comments if row.line > last)
     return any(is_number(cell) for cells in below for cell in cells)
 
@@ -209,21 +214,27 @@ def _header_on(
         return None
     if sample.rows and sample.rows[0].line == line:
         return sample.rows[0]
-    if comment and sample.comments and sample.comments[0].line == line:
-        return _uncommented(sample.comments[0], delimiter, comment, is_header)
+    if comment and sample.rows and sample.comments and sample.comments[0].line == line:
+        return _uncommented(sample.comments[0], sample.rows[0], delimiter, comment, is_header)
     raise ValueError(f"no row starts on line {line}, so it cannot be the header")
 
 
-def _uncommented(row: Row, delimiter: str, comment: str, is_header: IsHeader) -> Row:
+def _uncommented(row: Row, below: Row, delimiter: str, comment: str, is_header: IsHeader) -> Row:
     """A comment as a header. numpy.savetxt writes one, with whatever spacing it is given."""
     text = row.cells[0].strip(" ")
-    bare = text.lstrip(comment + " ")
-    is_a_name = not delimiter.isspace() and text.startswith(comment + delimiter)  # as in "#,x,y"
-    cells = cells_of(text if is_a_name else bare.strip(), delimiter)
+    bare = text.lstrip(comment).strip()
+    written, cells = cells_of(text, delimiter), cells_of(bare, delimiter)
+    # The mark is a name in "#,x,y", and part of one in "#id" above labels.
+    is_a_name = written[0] == comment and (
+        not delimiter.isspace() or len(written) == len(below.cells)
+    )
+    is_joined = text.startswith(comment + bare) and not is_number(below.cells[0])
+    if is_a_name or is_joined:
+        return row._replace(cells=written)
     if len(cells) == 1:
         splits = (cells_of(bare, other) for other in [*DELIMITERS, " "])
         cells = next((split for split in splits if is_header(set(map(fold, split)))), cells)
-    return row._replace(cells=cells)
+    return row._replace(cells=cells or [""])
 
 
 def _guess_header(
@@ -242,9 +253,10 @@ def _guess_header(
     numbers = [is_number(cell) for cell in first.cells if cell]
     if not any(numbers) or _is_indexed_header(first, width):
         return first
-    if first is rows[0] and comment:
-        above_first = [row for row in sample.comments if row.line < first.line]
-        comments = [_uncommented(row, delimiter, comment, is_header) for row in above_first]
+    if comment:
+        title_line = max((row.line for row in rows if row.line < first.line), default=0)
+        above_first = [row for row in sample.comments if title_line < row.line < first.line]
+        comments = [_uncommented(row, first, delimiter, comment, is_header) for row in above_first]
         if header := _commented_header(comments, first, is_header):
             return header
     if all(numbers) and first is rows[0]:

@@ -125,6 +125,14 @@ class Table:
         for column in values.values():
             incomplete |= np.isnan(column)
         incomplete &= is_data
+        if not self.layout.has_header:
+            # Then a short row more likely shows that the first was split wrongly.
+            short = np.intersect1d(body.short_lines, body.lines[incomplete])
+            if len(short):
+                raise ValueError(
+                    f"line {short[0]}: expected {len(self.layout.names)} cells separated by "
+                    f"{self.layout.delimiter!r}, as in the first row"
+                )
         if incomplete.any() and not self._arguments.omit_missing:
             row = int(incomplete.argmax())
             index = next(k for k, column in values.items() if np.isnan(column[row]))
