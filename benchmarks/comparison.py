@@ -10,6 +10,7 @@ PARTS = {
     "batch": "batch.comparisons",
     "cli": "cli.comparisons",
     "fitting": "fitting.comparisons",
+    "named": "fitting.named_comparisons",
     "jit": "jit.comparisons",
     "median": "median.comparisons",
     "minimize": "minimize.comparisons",
