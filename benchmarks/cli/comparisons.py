@@ -1,4 +1,4 @@
-"""The whole command beside a process that only reads its table with pandas."""
+"""The commands, as whole processes, beside processes that use pandas."""
 
 import io
 from functools import partial
@@ -7,11 +7,18 @@ from importlib.util import find_spec
 import numpy as np
 
 import cdescent as cd
-from benchmarks.cli.tables import GROUPS, median_command, places, python
+from benchmarks.cli.tables import GROUPS, decays, fit_command, median_command, places, python
 from benchmarks.comparison import Comparison
 from benchmarks.data import Unavailable
 
 ROWS = 10**6
+RUNS = 1000
+SCRIPT = """
+import numpy as np, pandas as pd, scipy.optimize as so
+def decay(t, a, tau, c): return a * np.exp(-t / tau) + c
+for run, rows in pd.read_csv(sys.argv[1]).groupby("run"):
+    print(so.curve_fit(decay, rows.t.to_numpy(), rows.signal.to_numpy())[0][1])
+"""
 
 
 def beside_pandas(with_arrow: bool) -> Comparison:
@@ -43,7 +50,28 @@ def beside_pandas(with_arrow: bool) -> Comparison:
     )
 
 
+def beside_a_script() -> Comparison:
+    if find_spec("pandas") is None:
+        raise Unavailable("pandas is not installed")
+
+    def check(ours: str, theirs: str) -> None:
+        import pandas as pd
+
+        fits = pd.read_csv(io.StringIO(ours), index_col="run").sort_index()
+        np.testing.assert_allclose(fits.tau, np.array(theirs.split(), float), rtol=1e-4)
+
+    return Comparison(
+        f"`cdescent fit --by` on {RUNS} decays of 50 points, with no start",
+        lambda: fit_command(RUNS),
+        "a script with pandas and SciPy",
+        lambda: python(SCRIPT, decays(RUNS)),
+        check,
+        heavy=True,
+    )
+
+
 CASES = {
+    "fit_by_group": beside_a_script,
     "table_with_pyarrow": partial(beside_pandas, True),
     "table_with_numpy": partial(beside_pandas, False),
 }

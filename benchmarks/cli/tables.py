@@ -1,4 +1,4 @@
-"""A large table, and the processes that read it."""
+"""Large tables, and the processes that read them."""
 
 import subprocess
 import sys
@@ -33,10 +33,25 @@ def places(count: int) -> str:
     return str(path)
 
 
+@cache
+def decays(count: int) -> str:
+    """The name of a file with `count` runs of 50 samples, in the columns run, t and signal."""
+    path, rng = Path(_folder().name) / f"decays{count}.csv", np.random.default_rng(0)
+    runs, t = np.repeat(np.arange(count), 50), np.tile(np.linspace(0, 10, 50), count)
+    signal = 3 * np.exp(-t / rng.uniform(1, 4, count)[runs]) + 0.5 + rng.normal(0, 0.03, t.size)
+    np.savetxt(path, np.c_[runs, t, signal], "%.8g", ",", header="run,t,signal", comments="")
+    return str(path)
+
+
 def python(program: str, *words: str, with_arrow: bool = True) -> str:
     """What a fresh process prints."""
     start = "import sys; " + ("" if with_arrow else "sys.modules['pyarrow'] = None; ")
     return subprocess.check_output([sys.executable, "-c", start + program, *words], text=True)
+
+
+def fit_command(count: int) -> str:
+    options = ["--model", "a*exp(-t/tau)+c", "--x=t", "--y=signal", "--by=run", "--format=csv"]
+    return python(_COMMAND, "fit", decays(count), *options)
 
 
 def median_command(count: int, with_arrow: bool = True) -> str:

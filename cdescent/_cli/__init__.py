@@ -10,6 +10,7 @@ from cdescent import __version__
 _COMMANDS = {
     "rosenbrock": "run the gradient method on Rosenbrock's function",
     "median": "find the geometric median of the points in a table",
+    "fit": "fit a formula to the columns of a table",
 }
 
 
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = import_module(f"{__name__}.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(_with_formula_attached(argv))
     try:
         return int(arguments.run(arguments))
     except BrokenPipeError:
@@ -36,3 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+
+
+def _with_formula_attached(argv: list[str]) -> list[str]:
+    """argparse would take the formula in `--model -a*x` for an option."""
+    for k, word in enumerate(argv[:-1]):
+        if word == "--model" and not argv[k + 1].startswith("--"):
+            return [*argv[:k], f"--model={argv[k + 1]}", *argv[k + 2 :]]
+    return argv

@@ -59,8 +59,8 @@ def _message(batch: MedianBatch, k: int, reason: str) -> str:
 def _figures(places: Places, batch: MedianBatch) -> dict[str, list[Any]]:
     return {
         "points": np.diff(places.rows.offsets).tolist(),
-        "fun": known(batch.fun),
-        "gap": known(batch.gap),
+        "fun": known(batch.fun.tolist()),
+        "gap": known(batch.gap.tolist()),
         "success": batch.success.tolist(),
     }
 
@@ -84,7 +84,7 @@ def _as_json(places: Places, batch: MedianBatch) -> str:
 def _as_csv(places: Places, batch: MedianBatch) -> str:
     rows, figures = places.rows, _figures(places, batch)
     header = [*rows.label_names, *places.coordinate_names, *figures]
-    return csv_text(header, rows.labels, [*known(batch.x.T), *figures.values()])
+    return csv_text(header, rows.labels, [*known(batch.x.T.tolist()), *figures.values()])
 
 
 def _plot(places: Places, batch: MedianBatch, sphere: bool, target: str) -> None:

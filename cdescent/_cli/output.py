@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import os
 import re
 import sys
@@ -10,9 +11,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
 
 
 def require_separate(source: str, targets: Mapping[str, str | None]) -> None:
@@ -36,12 +34,13 @@ def print_note(command: str, message: str) -> None:
     print(f"cdescent {command}: {message}", file=sys.stderr)
 
 
-def known(numbers: ArrayLike) -> Any:
-    """As Python's numbers. None stands for one that is unknown or infinite, which JSON lacks."""
-    array = np.asarray(numbers, float)
-    cells = array.astype(object)
-    cells[~np.isfinite(array)] = None
-    return cells.tolist()
+def known(value: Any) -> Any:
+    """With None for each number that is unknown or infinite, which JSON cannot write."""
+    if isinstance(value, dict):
+        return {name: known(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(known, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def json_text(records: object) -> str:

@@ -23,6 +23,12 @@ SAMPLE_BYTES = 2**22
 USUAL_COMMENT = "#"
 # pandas and R give their index no name, and pandas makes one up when it reads that back.
 _INDEX_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?)?")
+_SIMPLE_UNIT = (
+    r"(?:[fpnuµμmcdhkMGT]?(?:[msgAKVWJNCFHTLlMΩ]|Hz|Pa|eV|mol|[Oo]hm|bar|rad)|[°%Åhd]|°[CFNE]"
+    r"|deg(?:rees?)?(?:_north|_east|C)?|sec|min|days?|counts?|cps|ppm|dBm?|a\.?u\.?)(?:\^?-?\d|[²³])?"
+)
+# Anything in brackets that is no number, or such as mV, km/h and 1/s.
+_UNIT = re.compile(rf"\[\D.*\]|\(\D.*\)|(?:1/)?{_SIMPLE_UNIT}(?:[/*· ]{_SIMPLE_UNIT}){{0,3}}")
 
 # Given a row's folded cells, whether they are surely the names of the columns.
 IsHeader = Callable[[set[str]], bool]
@@ -119,6 +125,11 @@ def find_layout(
     rows = [row for row in sample.rows if header is None or row.line > header.line]
     if header and not rows:
         raise ValueError(f"there are no rows below the header on line {header.line}")
+    # The last line that is no part of the body.
+    top = header.line if header else 0
+    if header and len(rows) > 1 and _are_units(rows[0].cells, rows[1].cells):
+        top = rows.pop(0).line
+        note(f"left out the units on line {top}")
     names = list(header.cells) if header else [""] * len(rows[0].cells)
     width = len(names)
     filled = max(max(k for k, cell in enumerate(row.cells) if cell) for row in rows) + 1
@@ -126,7 +137,7 @@ def find_layout(
         names.pop()
     if header:
         # From the header on, so that the comments just below it are weighed like any other.
-        start = min(row for row in [rows[0], *sample.comments] if row.line > header.line)
+        start = min(row for row in [rows[0], *sample.comments] if row.line > top)
     return Layout(
         [name or str(k + 1) for k, name in enumerate(names)],
         header is not None,
@@ -283,6 +294,12 @@ def _commented_header(comments: list[Row], first: Row, is_header: IsHeader) -> R
         if len(row.cells) in widths and all(row.cells) and not any(map(is_number, row.cells)):
             return row
     return None
+
+
+def _are_units(cells: list[str], below: list[str]) -> bool:
+    if not all(cell in ("", "-") or _UNIT.fullmatch(cell) for cell in cells):
+        return False
+    return any(_UNIT.fullmatch(a) and is_number(b) for a, b in zip(cells, below, strict=False))
 
 
 def _filled(row: Row) -> int:
