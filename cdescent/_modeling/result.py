@@ -32,9 +32,9 @@ class Interval(tuple[float, float]):
         model's domain, comes first. "open" where nothing does; that side is infinite.
     """
 
-    level: float
-    lower_flag: str | None
-    upper_flag: str | None
+    level: float = math.nan
+    lower_flag: str | None = None
+    upper_flag: str | None = None
 
     @property
     def lower(self) -> float:
@@ -71,7 +71,7 @@ class Origin:
             return Origin, (self._problem, self.x)
         # Where cloudpickle is in use, as between processes, lambdas are expected to travel.
         for pickler in (pickle, sys.modules.get("cloudpickle", pickle)):
-            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+            with contextlib.suppress(Exception):  # each kind of object refuses in its own way
                 return Origin, (pickler.dumps(self._problem.arguments()), self.x)
         return Origin, (None, self.x)
 
