@@ -9,6 +9,7 @@ nav:
   - fitting.md
   - least_squares.md
   - median.md
+  - formulas.md
   - tables.md
   - jit.md
   - operations.md

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
 
 import cdescent as cd
+from benchmarks.fitting.nist import load
 from cdescent._cli import main
 
 T = np.linspace(0, 10, 30)
@@ -68,6 +69,18 @@ def test_the_formula_finds_its_column(fit, header, model, options):
     record = record_of(fit(header + LINE, "--model", model, "--format=json", *options))
     assert_allclose(list(record["values"].values()), [2, 0], atol=1e-7)
     assert_allclose(np.diag(record["covariance"]), [0.03, 0.02], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [("Misra1a", "b1*(1-exp(-b2*x))"), ("Rat43", "b1/(1+exp(b2-b3*x))^(1/b4)")],
+)
+def test_certified_values_with_no_start(fit, name, model):
+    problem = load(name)
+    text = pd.DataFrame({"x": problem.x, "y": problem.y}).to_csv()
+    record = record_of(fit(text, "--model", model, "--format=json"))
+    assert_allclose(list(record["values"].values()), problem.certified, rtol=1e-5)
+    assert_allclose(list(record["stderr"].values()), problem.standard_errors, rtol=1e-4)
 
 
 def test_several_predictors(fit):
