@@ -21,8 +21,8 @@ SAMPLE_ROWS = 200
 SAMPLE_COMMENTS = 10_000
 SAMPLE_BYTES = 2**22
 USUAL_COMMENT = "#"
-# pandas and R give their index no name, and pandas makes one up when it reads that back.
-_INDEX_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?)?")
+# pandas and R give their index no name, and pandas makes one up for it as a column.
+_INDEX_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?|index)?")
 _SIMPLE_UNIT = (
     r"(?:[fpnuµμmcdhkMGT]?(?:[msgAKVWJNCFHTLlMΩ]|Hz|Pa|eV|mol|[Oo]hm|bar|rad)|[°%Åhd]|°[CFNE]"
     r"|deg(?:rees?)?(?:_north|_east|C)?|sec|min|days?|counts?|cps|ppm|dBm?|a\.?u\.?)(?:\^?-?\d|[²³])?"
@@ -67,6 +67,7 @@ class Layout:
         """The column with this name, in any letter case, or with this number, counted from 1."""
         found = self._named(name) or self._named(name, self.comment or "")
         if len(found) > 1:
+            found = [k for k in found if k >= self.index_columns] or found
             found = [k for k in found if self.names[k] == name] or found
         if len(found) > 1:
             numbers = " or ".join(str(k + 1) for k in found)
@@ -131,6 +132,8 @@ def find_layout(
         top = rows.pop(0).line
         note(f"left out the units on line {top}")
     names = list(header.cells) if header else [""] * len(rows[0].cells)
+    if separator == " " and _are_numbered(rows, len(names)):
+        names.insert(0, "")
     width = len(names)
     filled = max(max(k for k, cell in enumerate(row.cells) if cell) for row in rows) + 1
     while not names[-1] and len(names) > filled:
@@ -205,13 +208,19 @@ def _guess_delimiter(text: bytes, start: Row, comment: str | None, is_header: Is
         below = list(dropwhile(lambda row: not is_header(set(map(fold, row.cells))), rows))[1:]
         return 2 * sum(len(row.cells) > 1 for row in below) > len(below)
 
+    def strays(delimiter: str) -> int:
+        """The cells that are no numbers, in rows that have some."""
+        rows = [[is_number(cell) for cell in row.cells if cell] for row in splits[delimiter]]
+        return sum(row.count(False) for row in rows if any(row))
+
     best = max(DELIMITERS, key=lambda delimiter: (shows_header(delimiter), agreement(delimiter)))
     if shows_header(best):
         return best
     # Spaces are everywhere, so they must set numbers apart, and do better than any other.
     numeric_rows = sum(sum(map(is_number, row.cells)) > 1 for row in splits[" "])
     is_spaced = 2 * numeric_rows >= len(splits[" "]) or shows_header(" ")
-    if is_spaced and agreement(" ") > agreement(best):
+    is_cleaner = agreement(best) <= 0.5 or strays(" ") < strays(best)
+    if is_spaced and is_cleaner and agreement(" ") > agreement(best):
         return " "
     if agreement(best):
         return best
@@ -294,6 +303,13 @@ def _commented_header(comments: list[Row], first: Row, is_header: IsHeader) -> R
         if len(row.cells) in widths and all(row.cells) and not any(map(is_number, row.cells)):
             return row
     return None
+
+
+def _are_numbered(rows: list[Row], names: int) -> bool:
+    """Whether each has its number before its cells, as R and pandas print them between spaces."""
+    numbers = [row.cells[0] for row in rows]
+    are_in_order = _counts_from_zero(numbers) or _counts_from_zero(["0", *numbers])
+    return are_in_order and len(rows) > 1 and all(len(row.cells) == names + 1 for row in rows)
 
 
 def _are_units(cells: list[str], below: list[str]) -> bool:
