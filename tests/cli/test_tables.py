@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 
 from _cdescent.common import arrays
 from cdescent._cli import main
-from cdescent._cli.tables import blocks, layout, parsers, plain, source
+from cdescent._cli.tables import blocks, parsers, plain, sample, source
 
 # Three points on a line, whose median is the middle one.
 POINTS = np.array([[1.5, 10.0], [2.5, 20.0], [4.5, 40.0]])
@@ -289,7 +289,7 @@ def test_the_libraries_agree_with_the_careful_reader(
 ):
     text = "".join(delimiter.join(cells) + "\n" for cells in [list("gxyn"), list("1111"), *lines])
     text = text.replace(".", ",") if commas and delimiter != "," else text
-    monkeypatch.setattr(layout, "SAMPLE_ROWS", 2)
+    monkeypatch.setattr(sample, "SAMPLE_ROWS", 2)
     options = "--by=g", "--omit-missing", "--delimiter", delimiter
     with monkeypatch.context() as patch:
         patch.setattr(blocks, "BLOCK_BYTES", block)
