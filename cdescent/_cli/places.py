@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdescent._cli.tables.layout import Layout, fold
+from cdescent._cli.tables.layout import Layout
 from cdescent._cli.tables.numbers import is_number
 from cdescent._cli.tables.reading import Column, Grouped, Table
+from cdescent._cli.tables.sample import fold
 from cdescent._cli.tables.wording import Note
 from cdescent._common.validate import Array
 from cdescent._median.geography import axis_named, is_latitude_first

@@ -18,7 +18,7 @@ def from_frame(table: Any, sphere: bool = False) -> Any:
     names = getattr(table, "column_names", getattr(table, "columns", ())) if sphere else ()
     if _has_nullable_numbers(table):
         table = table.to_numpy(dtype=np.float64, na_value=np.nan)
-    if len(names) == 2 and is_latitude_first(*names):
+    if len(names) == np.ndim(table) == 2 and is_latitude_first(*names):
         return np.asarray(table)[:, ::-1]
     return table
 

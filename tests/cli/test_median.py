@@ -89,6 +89,7 @@ def test_files_as_people_save_them(median, content):
         ("brand,x\nA,1\nB,9\nTotal,4\n", ["--columns", "x"], [4]),
         ("lat,lon\n0,176\n0,179\n0,-175\n", ["--sphere"], [179, 0]),
         ("lat,lon\n10,20\n", ["--sphere", "--columns", "lat", "lon"], [20, 10]),
+        ("x,y\n1,2\n".encode("utf-16-le"), ["--encoding", "UTF16"], [1, 2]),
         ("ш,д\n1,2\n".encode("cp1251"), ["--encoding", "cp1251", "--columns", "д"], [2]),
     ],
 )

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 
 from _cdescent.common import arrays
 from cdescent._cli import main
-from cdescent._cli.tables import blocks, layout, parsers, plain, source
+from cdescent._cli.tables import blocks, parsers, plain, sample, source
 
 # Three points on a line, whose median is the middle one.
 POINTS = np.array([[1.5, 10.0], [2.5, 20.0], [4.5, 40.0]])
@@ -54,6 +54,11 @@ KINDS = {
     "labels that all have #": "name,x,y\n#f00,1.5,10\n#0f0,2.5,20\n#00f,4.5,40\n",
     "failed formula": NAMED.replace("b,", "#N/A,").replace("c,", "#REF!,"),
     "pandas index": FRAME.to_csv(),
+    "pandas reset index": FRAME.reset_index().to_csv(index=False),
+    "printed with an index": FRAME.set_axis(["x", "y"], axis=1).to_string(),
+    "title above tabs": "Year 2024\n" + FRAME.to_csv(sep="\t", index=False),
+    "title above padding": "May survey\n" + FRAME.to_csv(index=False).replace(",", ", "),
+    "spaces and decimal commas": FRAME.to_csv(sep=" ", decimal=",", index=False),
     "pandas index twice": pd.read_csv(io.StringIO(FRAME.to_csv())).to_csv(),
     "pandas index of text": FRAME.set_axis(list("pqr")).to_csv(),
     "pandas without names": pd.DataFrame(POINTS).to_csv(),
@@ -65,6 +70,7 @@ KINDS = {
     "subtotals": NAMED.replace("c,", "West Total,4,30\nc,") + "East Total,4.5,40\nTotal,8.5,70\n",
     "short rows": "x,y,z0,note\n1.5,10\n2.5,20,3,ok\n4.5,40,1\n",
     "short rows and decimal commas": "x;y;a;b\n1,5;10,0\n2,5;20,0;1\n4,5;40,0;1;2\n",
+    "units": NAMED.replace("a,1", "-,km/h,[a.u.]\na,1"),
     "degrees": "x,y\n1.5°,10°\n2.5 °,20º\n4.5°,40\n",
     "long cell": NAMED.replace("b,", '"' + "word, \n" * 30_000 + '",'),
     "long line": NAMED.replace("b,", "b" * 200_000 + ","),
@@ -89,6 +95,7 @@ def test_kinds_of_table(median, content):
         ("Latitude (°N),Longitude (°E)\n10,20\n", [], [20, 10]),
         ("startlat,startlon\n10,20\n", ["--columns", "1", "2"], [20, 10]),
         ("flat,along\n10,20\n", ["--columns", "1", "2"], [10, 20]),
+        (",0,1\n0,20,10\n", ["--columns", "0", "1"], [20, 10]),
         ("# lat lon\n10 20\n", [], [20, 10]),
         ("lat;lon\n10,5° S;W 20,25\n", [], [-20.25, -10.5]),
         ("lat,lon\n10°30'S,20° 15′ 36″ E\n", [], [20.26, -10.5]),
@@ -108,6 +115,7 @@ def test_names_and_letters_decide_on_the_sphere(median, content, options, x):
         (pd.DataFrame(POINTS).to_csv(index=False), [], "line 1: cannot tell whether this row"),
         ("x,y\n1,2\n3\n", [], "line 3: '' in column 'y' is a missing value"),
         ("1,25\n3\n", ["--omit-missing"], "line 2: expected 2 cells separated by ','"),
+        ("x,y\nabc,def\n1,2\n", [], "line 2: 'abc' in column 'x' is not a number"),
         ("x y n\n1 2 3\n1 3\n", [], "line 3: expected 3 cells separated by ' ', but found 2"),
         ("x,y\n1,2,\n1,2,3\n", [], "line 3: expected 2 cells"),
         ('x,y\n1.5,2\n"1,5",2\n', [], "line 3: '1,5' in column 'x' has another decimal mark"),
@@ -281,7 +289,7 @@ def test_the_libraries_agree_with_the_careful_reader(
 ):
     text = "".join(delimiter.join(cells) + "\n" for cells in [list("gxyn"), list("1111"), *lines])
     text = text.replace(".", ",") if commas and delimiter != "," else text
-    monkeypatch.setattr(layout, "SAMPLE_ROWS", 2)
+    monkeypatch.setattr(sample, "SAMPLE_ROWS", 2)
     options = "--by=g", "--omit-missing", "--delimiter", delimiter
     with monkeypatch.context() as patch:
         patch.setattr(blocks, "BLOCK_BYTES", block)

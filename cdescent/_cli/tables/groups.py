@@ -8,8 +8,8 @@ import numpy as np
 
 from _cdescent.common.arrays import require_memory
 from cdescent._cli.tables.body import Labels
-from cdescent._cli.tables.layout import fold
 from cdescent._cli.tables.plain import Indices, Mask
+from cdescent._cli.tables.sample import fold
 from cdescent._cli.tables.wording import Note
 
 # Measured: a group's labels, its result and its line of output.

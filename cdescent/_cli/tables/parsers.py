@@ -85,6 +85,8 @@ def _with_arrow(
     numbers: Collection[int],
     texts: Collection[int],
 ) -> Parsed | None:
+    # pyarrow's own handler of Ctrl-C loses some of them.
+    arrow.enable_signal_handlers(False)
     # A thread of pyarrow's that lets go of Python's memory while Python exits aborts the process.
     # So it gets a copy of its own, and no threads beyond the one that it insists on.
     pool = arrow.system_memory_pool()

@@ -9,9 +9,10 @@ import numpy as np
 
 from cdescent._cli.tables.body import Body, Labels
 from cdescent._cli.tables.groups import group_rows
-from cdescent._cli.tables.layout import IsHeader, Layout, find_layout, fold
+from cdescent._cli.tables.layout import Layout, find_layout
 from cdescent._cli.tables.marks import settled_values, shown_mark
 from cdescent._cli.tables.plain import Indices, Mask
+from cdescent._cli.tables.sample import IsHeader, fold
 from cdescent._cli.tables.source import read_text, require_room
 from cdescent._cli.tables.summaries import labelled_rows, summary_rows
 from cdescent._cli.tables.wording import Note, lines_named

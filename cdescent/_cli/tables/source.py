@@ -123,6 +123,9 @@ def _as_utf8(data: bytes, encoding: str) -> bytes:
         "".encode(encoding)
     except LookupError:
         raise ValueError(f"--encoding {encoding!r} is not a known text encoding") from None
+    if (name := codecs.lookup(encoding).name) in ("utf-16", "utf-32"):
+        # In pieces, Python decodes these only behind a mark.
+        encoding = f"{name}-be" if _encoding(data[:200]).endswith("-be") else f"{name}-le"
     whole = io.BytesIO()
     try:
         for text in codecs.iterdecode(_chunks(data), encoding):

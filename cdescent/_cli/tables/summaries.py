@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdescent._cli.tables.body import Body
-from cdescent._cli.tables.layout import fold
 from cdescent._cli.tables.plain import Indices
+from cdescent._cli.tables.sample import fold
 from cdescent._common.validate import Array
 
 # How many rows at either end of the table may be summaries.
