@@ -2,12 +2,15 @@
 
 import csv
 import io
+import json
+import math
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 
 def require_separate(source: str, targets: Mapping[str, str | None]) -> None:
@@ -27,17 +30,37 @@ def _identity(name: str) -> object:
     return os.path.realpath(name)
 
 
-def csv_text(rows: Iterable[Sequence[object]]) -> str:
+def print_note(command: str, message: str) -> None:
+    print(f"cdescent {command}: {message}", file=sys.stderr)
+
+
+def known(value: Any) -> Any:
+    """With None for each number that is unknown or infinite, which JSON cannot write."""
+    if isinstance(value, dict):
+        return {name: known(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(known, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(records: object) -> str:
+    return json.dumps(records, indent=2, ensure_ascii=False) + "\n"
+
+
+def csv_text(
+    header: Sequence[str], labels: Sequence[Sequence[str]], figures: Sequence[Sequence[object]]
+) -> str:
+    """A row for each group: its labels, then its entry in each of the columns `figures`."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    label_columns = (map(_inert, column) for column in zip(*labels, strict=True))
+    writer.writerows(zip(*label_columns, *figures, strict=True))
     return text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def _inert(cell: str) -> str:
     """An apostrophe stops a spreadsheet from running text as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    cell = re.sub(r"\r\n?", "\n", cell)
     live = cell.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-\d+(\.\d+)?", cell)
     return f"'{cell}" if live else cell
 
