@@ -18,6 +18,7 @@ from cdescent._batch.operands import (
     omits_missing,
     operand,
     problem_shape,
+    refuse_delayed,
     vectors,
 )
 from cdescent._batch.results import FitBatch
@@ -187,6 +188,7 @@ def _data(xdata: Any, ydata: Any, sigma: Any, xdata_ndim: int, omit: bool) -> di
         raise ValueError(f"ydata is empty along its last axis: it has shape {y.array.shape}")
     operands = {"ydata": y}
     x = None
+    refuse_delayed(xdata, "xdata")
     is_array = hasattr(xdata, "__array__") and not hasattr(xdata, "columns")
     if isinstance(xdata, list | tuple) or (is_array and not np.isscalar(xdata)):
         x = operands["xdata"] = operand(xdata, "xdata", xdata_ndim)

@@ -23,6 +23,7 @@ from cdescent._batch.operands import (
     is_lazy,
     operand,
     problem_shape,
+    refuse_delayed,
     vectors,
 )
 from cdescent._batch.results import MinimizeBatch
@@ -106,6 +107,7 @@ def minimize_many(
     array([[1.],
            [2.]])
     """
+    refuse_delayed(fun, "fun")
     bounds = bounds_for(x0, bounds)
     chosen = compiled_method(method, hess, bounds, (), options)
     if chosen is None:
@@ -131,9 +133,7 @@ def minimize_many(
         return None if k is None else f"its tape would hold for only one value of args[{k}]."
 
     why = None
-    if is_native(fun):
-        workers = 1 if workers is None else workers  # it may not be safe to call from two threads
-    else:
+    if not is_native(fun):
         fun, why = traced_or_plain(fun, obstacle)
         if why and "must return a single number" in why and args and args_ndim is None:
             raise ValueError(f"{why.partition(': ')[2]} If args differ by problem, give args_ndim.")
@@ -149,7 +149,8 @@ def minimize_many(
     shared = tuple(None if k in varying else arg for k, arg in enumerate(args))
     fields: dict[str, Shape] = {"x": (start.size,), "fun": ()}
     task = MinimizeTask(fields, fun, shared, tuple(varying), (jac, hess, hessp), plan)
-    return MinimizeBatch._of(run(task, operands, workers, progress), tolerance=plan.gtol)
+    arrays = run(task, operands, workers, progress, is_native(fun))
+    return MinimizeBatch._of(arrays, tolerance=plan.gtol)
 
 
 def _varying(args: tuple[Any, ...], args_ndim: Any) -> dict[int, Operand]:
@@ -159,6 +160,7 @@ def _varying(args: tuple[Any, ...], args_ndim: Any) -> dict[int, Operand]:
         raise ValueError(f"args_ndim has {len(ndims)} entries, but there are {len(args)} args")
     varying = {}
     for k, (arg, ndim) in enumerate(zip(args, ndims, strict=True)):
+        refuse_delayed(arg, f"args[{k}]")
         if ndim is not None or is_lazy(arg):
             ndim = arg.ndim if ndim is None else count(ndim, "args_ndim")
             varying[k] = operand(arg, f"args[{k}]", ndim, numeric=False)

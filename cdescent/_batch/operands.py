@@ -1,6 +1,8 @@
 """Arguments whose leading axes count problems, and how they broadcast."""
 
+import itertools
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +13,8 @@ from _cdescent.batch.source import Source
 from cdescent._common.validate import Array, bare, real_array
 
 Shape = tuple[int, ...]
+# A longer container is data, of which the first items stand for the rest.
+ITEMS_SEARCHED = 32
 
 
 class Operand(NamedTuple):
@@ -75,8 +79,24 @@ def is_lazy(value: Any) -> bool:
     return hasattr(type(value), "__dask_graph__") and value.__dask_graph__() is not None
 
 
+def refuse_delayed(value: Any, name: str, depth: int = 2) -> None:
+    """Also `depth` containers down. Tracing needs a shape and a type, and these have neither."""
+    if "dask" not in sys.modules:
+        return
+    if type(value).__name__ == "Future" or (is_lazy(value) and not hasattr(type(value), "ndim")):
+        raise TypeError(
+            f"{name} is a {type(value).__name__} of Dask, whose shape is unknown; compute it, "
+            "or wrap it with dask.array.from_delayed"
+        )
+    if depth and isinstance(value, tuple | list | dict):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        for key, item in itertools.islice(items, ITEMS_SEARCHED):
+            refuse_delayed(item, f"{name}[{key!r}]", depth - 1)
+
+
 def as_array(value: Any, name: str, numeric: bool = True) -> Any:
     """A NumPy or Dask array. An array of real numbers keeps its type, and is not read or copied."""
+    refuse_delayed(value, name, depth=1)
     if is_lazy(value):
         import dask.array
 

@@ -1,8 +1,8 @@
 """Runs a task on every problem, on threads."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext, suppress
+from threading import Thread
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -26,6 +26,7 @@ DERIVED: Layout = {"status": ((), np.int8), "success": ((), np.bool_)}
 STATUS = np.zeros(max(REASONS) + 1, np.int8)
 STATUS[list(REASONS)] = [reason.status for reason in REASONS.values()]
 WAIT_SECONDS = 0.05
+NO_WAIT = nullcontext()
 
 
 class Task(Protocol):
@@ -53,22 +54,35 @@ def layout(task: Task) -> Layout:
     return {name: (core, np.float64) for name, core in task.fields.items()} | COMMON
 
 
-def run_here(task: Task, operands: Operands, workers: int | None, progress: bool) -> Arrays:
+def run_here(
+    task: Task,
+    operands: Operands,
+    workers: int | None,
+    progress: bool,
+    python_turn: AbstractContextManager[Any] = NO_WAIT,
+) -> Arrays:
+    """`python_turn` is held while problems run through Python."""
     shape = problem_shape(operands)
     count, parts = math.prod(shape), layout(task)
     size = 8.0 * count * sum(math.prod(core) for core, _ in parts.values())
     require_memory(size, f"the result of {count} problems", "pass Dask arrays, or fewer at a time")
     results: Arrays = {name: np.empty((count, *core), kind) for name, (core, kind) in parts.items()}
     threads = worker_count(workers, count) if count else 0
+
+    def solve(task: Task) -> None:
+        jobs = task.jobs(operands, shape, results, threads)
+        with python_turn if jobs[0].needs_gil else NO_WAIT:
+            _work(jobs, count, progress)
+
     try:
         if count:
-            _work(task.jobs(operands, shape, results, threads), count, progress)
+            solve(task)
             if isinstance(task, TracingTask):
                 task.confirm(operands, shape, results["x"])
     except NeedsPython as cause:
         if not isinstance(task, TracingTask):
             raise
-        _work(task.without_tape(cause).jobs(operands, shape, results, threads), count, progress)
+        solve(task.without_tape(cause))
     results["status"] = STATUS[results["codes"]]
     results["success"] = results["status"] == 0
     return {name: array.reshape(shape + array.shape[1:]) for name, array in results.items()}
@@ -94,17 +108,23 @@ def _work(jobs: list[Job], count: int, progress: bool) -> None:
         if bar is not None:
             bar.update(sum(job.done for job in jobs) - bar.n)
 
-    with ExitStack() as stack:
-        bar = stack.enter_context(progress_bar(" problems", count)) if progress else None
-        pool = stack.enter_context(ThreadPoolExecutor(len(jobs), "cdescent"))
+    # Plain threads, since an executor takes no work once the main thread has ended.
+    helpers = [Thread(target=help_with, args=(job,), name="cdescent") for job in jobs[1:]]
+    with progress_bar(" problems", count) if progress else NO_WAIT as bar:
         try:
-            helpers = [pool.submit(help_with, job) for job in jobs[1:]]
+            with suppress(RuntimeError):  # there are no more threads to be had, and fewer will do
+                for helper in helpers:
+                    helper.start()
             jobs[0].work(queue, report if progress else None)
-            while helpers and wait(helpers, WAIT_SECONDS).not_done:
-                report()
+            for helper in helpers:
+                while helper.is_alive():
+                    helper.join(WAIT_SECONDS)
+                    report()
             report()
         except BaseException as error:
             fail(error)
+            for helper in filter(Thread.is_alive, helpers):
+                helper.join()
     if errors:
         del errors[1:]
         raise errors.pop()

@@ -18,7 +18,7 @@ cdef class Queue:
 cdef class Job:
     cdef readonly Monitor monitor
     cdef readonly Py_ssize_t done
-    cdef bint needs_gil
+    cdef readonly bint needs_gil
     cdef Py_ssize_t n
     cdef double[:, ::1] x, figures
     cdef double[::1] value

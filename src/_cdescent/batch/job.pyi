@@ -14,6 +14,7 @@ class Queue:
 class Job:
     monitor: Monitor
     done: int
+    needs_gil: bool
     def __init__(
         self,
         monitor: Monitor,

@@ -1,0 +1,200 @@
+"""Copies of what a lazy batch will read, so that it sees the values that held at the call."""
+
+import copy
+import dis
+import functools
+import mmap
+import os
+import site
+import sys
+import sysconfig
+import types
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+from numpy.lib.stride_tricks import as_strided
+
+from cdescent._batch.operands import is_lazy
+from cdescent._common.compiled import Compiled
+from cdescent._jit.jitted import Jitted
+from cdescent._jit.snapshot import UNCHANGING, Transparent
+from cdescent._minimize.native import is_native
+
+# A mapped array of more bytes stays in its file. Less costs no more than the graph around it.
+LARGEST_MAPPED_COPY = 2**20
+INSTALLED = tuple(
+    os.path.join(folder, "")
+    for folder in (
+        sysconfig.get_path("stdlib"),
+        site.getusersitepackages(),
+        *site.getsitepackages(),
+    )
+)
+
+
+def without_repeats(array: np.ndarray) -> np.ndarray:
+    """A view with length 1 along each axis that is broadcast."""
+    return array[(*(slice(None if stride else 1) for stride in array.strides), ...)]
+
+
+def captured_array(array: np.ndarray) -> np.ndarray:
+    """A copy that takes no more memory than the original. A large mapped array is not copied."""
+    compact = without_repeats(array)
+    if compact.nbytes > LARGEST_MAPPED_COPY and _is_mapped(array):
+        return array
+    if type(array) is not np.ndarray:
+        return array.copy("K")
+    low, high = byte_bounds(compact)
+    size = array.itemsize
+    if high - low < compact.nbytes and all(s >= 0 and s % size == 0 for s in array.strides):
+        # Its elements overlap, as sliding windows do.
+        span = as_strided(array, ((high - low) // size,), (size,)).copy()
+        return as_strided(span, array.shape, array.strides, writeable=False)
+    return (
+        array.copy("K")
+        if compact.size == array.size
+        else np.broadcast_to(compact.copy(), array.shape)
+    )
+
+
+def _is_mapped(array: Any) -> bool:
+    while array is not None and not isinstance(array, mmap.mmap):
+        array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
+    return array is not None
+
+
+class Capture:
+    """A deep copy that also enters the user's functions, and shares what it cannot copy."""
+
+    def __init__(self) -> None:
+        # The originals are held, so that their identities are not reused.
+        self.copies: dict[int, tuple[Any, Any]] = {}
+
+    def __call__(self, value: Any) -> Any:
+        if type(value) in UNCHANGING or isinstance(value, type | types.ModuleType):
+            return value
+        if id(value) not in self.copies:
+            self._note(value, self._copy(value))
+        return self.copies[id(value)][1]
+
+    def _note(self, value: Any, twin: Any) -> Any:
+        """Before the parts are copied, which may lead back to the whole."""
+        self.copies[id(value)] = value, twin
+        return twin
+
+    def _copy(self, value: Any) -> Any:
+        kind = type(value)
+        if isinstance(value, np.ndarray):
+            return captured_array(value)
+        if kind is tuple:
+            return tuple(map(self, value))
+        if kind is list:
+            items = self._note(value, [])
+            items += map(self, value)
+            return items
+        if kind is dict:
+            entries = self._note(value, {})
+            entries.update((key, self(item)) for key, item in value.items())
+            return entries
+        if kind is types.FunctionType:
+            return self._function(value)
+        if kind is types.MethodType:
+            return types.MethodType(self(value.__func__), self(value.__self__))
+        if kind is functools.partial:
+            return kind(self(value.func), *self(value.args), **self(value.keywords))
+        if kind is Jitted:
+            function = self(value.__wrapped__)
+            return value if function is value.__wrapped__ else Jitted(function)
+        if isinstance(value, Compiled) or is_native(value) or is_lazy(value):
+            return value
+        # Whatever a class raises to say that it cannot be copied: a lock, a file, a connection.
+        with suppress(Exception):
+            return self._instance(value)
+        return value
+
+    def _instance(self, value: Any) -> Any:
+        module = sys.modules.get(type(value).__module__)
+        is_library = _is_installed(getattr(module, "__file__", ""))
+        is_ours = type(value).__module__.startswith("cdescent.")
+        if (is_library and not is_ours) or isinstance(value, tuple | list | dict):
+            return copy.deepcopy(value)
+        twin = self._note(value, copy.copy(value))
+        if twin is not value:
+            state = object.__getstate__(value)
+            attributes, slots = state if isinstance(state, tuple) else (state, {})
+            for name, item in ((attributes or {}) | slots).items():
+                object.__setattr__(twin, name, self(item))
+        return twin
+
+    def _function(self, function: types.FunctionType) -> Any:
+        """A library's function is entered only for what it closes over, as a decorator's does."""
+        code, space = function.__code__, function.__globals__
+        is_library = _is_installed(code.co_filename)
+        if is_library and not function.__closure__:
+            return function
+        names = set() if is_library else _globals_read(code) & space.keys()
+        cells = {}
+        for k, cell in enumerate(function.__closure__ or ()):
+            with suppress(ValueError):  # a variable that has no value yet
+                cells[k] = cell.cell_contents
+        parts: list[dict[Any, Any]] = [
+            {name: space[name] for name in names},
+            cells,
+            dict(enumerate(function.__defaults__ or ())),
+            function.__kwdefaults__ or {},
+        ]
+        twin = self._note(function, CapturedFunction(function))
+        state = [
+            {key: self(item) for key, item in part.items() if self._is_value(item)}
+            for part in parts
+        ]
+        twin.__setstate__(state)
+        return twin if any(state) else function
+
+    def _is_value(self, item: Any) -> bool:
+        """The rest stays with the function, since it may be impossible to pickle."""
+        return type(item) in UNCHANGING or isinstance(item, Compiled) or self(item) is not item
+
+
+def _is_installed(path: str | None) -> bool:
+    return path is not None and path.startswith(INSTALLED)
+
+
+def _globals_read(code: types.CodeType) -> set[str]:
+    nested = (_globals_read(inner) for inner in code.co_consts if type(inner) is types.CodeType)
+    steps = dis.get_instructions(code)
+    return {at.argval for at in steps if at.opname in ("LOAD_GLOBAL", "LOAD_NAME")}.union(*nested)
+
+
+class CapturedFunction(Transparent):
+    """A function with values of its own for some globals, closed-over variables and defaults.
+
+    It is pickled as the original beside those values, so what can only be imported still is.
+    """
+
+    def __init__(self, original: types.FunctionType) -> None:
+        functools.update_wrapper(self, original, updated=())
+        self.original = original
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        return self.__wrapped__(*args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CapturedFunction, (self.original,), self.state
+
+    def __setstate__(self, state: list[dict[Any, Any]]) -> None:
+        self.state, original = state, self.original
+        variables, cells, defaults, keywords = state
+        self.__wrapped__ = twin = types.FunctionType(
+            original.__code__,
+            original.__globals__ | variables,
+            argdefs=tuple(defaults.get(*item) for item in enumerate(original.__defaults__ or ())),
+            closure=tuple(
+                types.CellType(cells[k]) if k in cells else cell
+                for k, cell in enumerate(original.__closure__ or ())
+            ),
+        )
+        twin.__kwdefaults__ = (original.__kwdefaults__ or {}) | keywords
+        twin.__dict__.update(vars(original))
