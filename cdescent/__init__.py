@@ -1,6 +1,7 @@
 """Descent methods for Python, with the whole iteration in typed Cython."""
 
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from typing import Any as _Any
 
 from cdescent import _released_paths
@@ -12,6 +13,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "_minimize.solve": ["minimize"],
     "_minimize.scipy_method": ["scipy_method"],
+    "_minimize.fmin": ["fmin_bfgs", "fmin_cg", "fmin_l_bfgs_b", "fmin_ncg"],
     "_steps": [
         "Backtracking",
         "BarzilaiBorwein",
@@ -23,7 +25,7 @@ _MODULES = {
     ],
     "_objectives": ["Quadratic", "Rosenbrock"],
     "_median": ["FermatWeber", "geometric_median"],
-    "_fitting": ["curve_fit", "least_squares"],
+    "_fitting": ["curve_fit", "least_squares", "leastsq"],
     "_jit": ["TraceError", "jit"],
     "_batch.fits": ["curve_fit_many"],
     "_batch.medians": ["geometric_median_many"],
@@ -31,6 +33,7 @@ _MODULES = {
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 _SUBMODULES = ["analysis", "plot"]
+_SCIPY_SUBMODULES = ["cython_optimize", "elementwise"]
 
 __all__ = sorted(_HOMES)
 
@@ -41,9 +44,21 @@ def __getattr__(name: str) -> _Any:
     if name in _SUBMODULES:
         return _import_module(f"{__name__}.{name}")
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _from_scipy(name)
     value = globals()[name] = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
     return value
+
+
+def _from_scipy(name: str) -> _Any:
+    """The other names of scipy.optimize. They stay out of `__all__` and `dir()`, which would have
+    to load SciPy, and would bury a program's own `root` or `zeros` under a star import."""
+    if not name.startswith("_"):
+        optimize = _import_module("scipy.optimize")
+        if name in optimize.__all__:
+            return getattr(optimize, name)
+        if name in _SCIPY_SUBMODULES and _find_spec(f"scipy.optimize.{name}"):
+            return _import_module(f"scipy.optimize.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

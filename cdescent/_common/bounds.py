@@ -8,7 +8,10 @@ from cdescent._common.validate import Array, real_array
 
 
 def box(bounds: Any, n: int) -> tuple[Array, Array] | None:
-    """(lower, upper) from pairs with None or from `Bounds`; None if nothing is bounded."""
+    """(lower, upper) from pairs or from `Bounds`; None if nothing is bounded.
+
+    As in SciPy, a NaN, such as an empty cell of a table, is like None: no bound.
+    """
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         sides = [bounds.lb, bounds.ub]
     elif isinstance(bounds, np.ndarray) and bounds.dtype != object and bounds.shape[1:] == (2,):
@@ -21,7 +24,7 @@ def box(bounds: Any, n: int) -> tuple[Array, Array] | None:
         if not pairs:
             return None
         sides = list(zip(*pairs, strict=True))
-    lower, upper = (_side(side, n) for side in sides)
+    lower, upper = np.fmax(_side(sides[0], n), -np.inf), np.fmin(_side(sides[1], n), np.inf)
     highest, lowest = lower.max(), upper.min()
     if not (highest <= lowest or (lower <= upper).all()) or highest == np.inf or lowest == -np.inf:
         i = np.argmin((lower <= upper) & (lower < np.inf) & (upper > -np.inf))
@@ -39,4 +42,4 @@ def _side(values: Any, n: int) -> Array:
     side = real_array(values, "bounds")
     if side.ndim > 1 or side.size not in (1, n):
         raise ValueError(f"bounds has {side.size} entries, but x0 has {n}")
-    return side.copy() if side.shape == (n,) else np.full(n, side)
+    return side if side.shape == (n,) else np.full(n, side)

@@ -90,6 +90,8 @@ def finite_vector(value: Any, name: str, size: int | None = None) -> Array:
 def real_number(value: Any, name: str) -> float:
     if type(value) is float:
         return value
+    if type(value) is np.ndarray and value.size == 1:
+        value = value.item()
     if isinstance(value, str | bytes | complex) or np.ndim(value) != 0:
         raise TypeError(f"{name} must be a real number, not {value!r}")
     try:
@@ -138,3 +140,10 @@ def count(value: Any, name: str, least: int = 0) -> int:
     if whole < least:
         raise ValueError(f"{name} must be at least {least}, not {whole}")
     return min(whole, UNLIMITED)
+
+
+def budget(value: Any, name: str, least: int = 0) -> int:
+    """A limit on a count. SciPy only compares with it, so a fraction such as 1000 / 3 rounds up."""
+    if not isinstance(value, int) and 0 < (number := real_number(value, name)) < UNLIMITED:
+        value = math.ceil(number)
+    return count(value, name, least)

@@ -1,18 +1,17 @@
 """`curve_fit`."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit, is_finite
 from _cdescent.objectives.python_residuals import SparseJacobian
-from cdescent._common.validate import Array, finite_vector, positive, real_array, tolerance
+from cdescent._common.validate import Array, finite_vector, real_array
+from cdescent._fitting import minpack
 from cdescent._fitting.data import (
     default_start,
     parameter_names,
@@ -27,7 +26,6 @@ from cdescent._fitting.remarks import addition
 from cdescent._fitting.reviewing import covariance_or_warning, failure, fit_and_review
 from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import (
-    EPSILON,
     NO_BOUNDS,
     Settings,
     method_name,
@@ -44,8 +42,6 @@ SETTINGS = frozenset(
 )
 WATCHING = frozenset(["callback", "verbose", "step", "history", "progress"])
 SPARSE = frozenset(["tr_solver", "tr_options", "jac_sparsity", "workers"])
-# MINPACK's codes, which "lm" reports, by those of `least_squares`.
-MINPACK_STATUS = {1: 4, 2: 1, 3: 2, 4: 3}
 
 
 def curve_fit(
@@ -170,7 +166,7 @@ def curve_fit(
         counts_all = method == "lm" and "max_nfev" not in kwargs
         jac = _translate_leastsq_options(kwargs, jac)
         options = {name: kwargs[name] for name in SETTINGS.intersection(kwargs)}
-        options["budget_counts_all"] = counts_all
+        options |= {"budget_counts_all": counts_all, "as_minpack": method == "lm"}
         watching = {name: kwargs[name] for name in WATCHING.intersection(kwargs)}
         in_scipy = needs_scipy(
             method, kwargs.get("tr_solver"), kwargs.get("jac_sparsity"), kwargs.get("workers")
@@ -231,8 +227,8 @@ def curve_fit(
         info["history"] = outcome.history
     if method == "lm":
         info["nfev"] += samples + review.uncounted
-        info.update(_minpack_factors(outcome.solver.details()[1], info["fvec"]))
-        status = MINPACK_STATUS[status]
+        info.update(minpack.factors(outcome.solver.details()[1], info["fvec"]))
+        status = minpack.flag(outcome.reason)
     return outcome.x, pcov, info, message, status
 
 
@@ -240,24 +236,12 @@ def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any) -> Any:
     """Put the options of `leastsq` into the terms of `least_squares`, in place. Returns `jac`."""
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
-    if maxfev := kwargs.pop("maxfev", None):
-        kwargs.setdefault("max_nfev", maxfev)
-    if (epsfcn := kwargs.pop("epsfcn", None)) and tolerance(epsfcn, "epsfcn") > EPSILON:
-        kwargs.setdefault("diff_step", math.sqrt(epsfcn))
-    if (diag := kwargs.pop("diag", None)) is not None:
-        kwargs.setdefault("x_scale", [1 / positive(item, "diag") for item in np.ravel(diag)])
-    # The first radius is the solver's own choice.
-    positive(kwargs.pop("factor", 100), "factor")
+    given = {name: kwargs.pop(name) for name in minpack.OPTIONS if name in kwargs}
+    for name, value in minpack.options(**given).items():
+        kwargs.setdefault(name, value)
     by_columns = kwargs.pop("col_deriv", False)
     if unknown := kwargs.keys() - SETTINGS - WATCHING - SPARSE:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {min(unknown)!r}")
     if by_columns and callable(jac):
         return lambda *arguments: np.transpose(jac(*arguments))
     return jac
-
-
-def _minpack_factors(jacobian: Array, residuals: Array) -> dict[str, Any]:
-    q, r, order = scipy.linalg.qr(jacobian, mode="economic", pivoting=True)
-    fjac = np.zeros(jacobian.shape[::-1])
-    fjac[:, : len(r)] = r.T
-    return {"fjac": fjac, "ipvt": order, "qtf": q.T @ residuals}

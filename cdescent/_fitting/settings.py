@@ -12,7 +12,14 @@ from _cdescent.least_squares.loss import NAMES, Loss, NamedLoss, PythonLoss
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.residuals import Residuals
 from cdescent._common.units import in_unit, unit_of
-from cdescent._common.validate import Array, count, positive, real_array, real_number
+from cdescent._common.validate import (
+    Array,
+    budget,
+    positive,
+    real_array,
+    real_number,
+    require_finite,
+)
 
 NO_BOUNDS = (-np.inf, np.inf)
 TOLERANCE = 1e-8
@@ -83,14 +90,20 @@ def start_within(x0: Array, box: Box, name: str) -> Array:
     return np.array(start)
 
 
-def read_tolerances(ftol: Any, xtol: Any, gtol: Any) -> tuple[float, float, float]:
-    """The core asks for both ftol and xtol, and takes infinity to mean "ask only the other"."""
+def read_tolerances(
+    ftol: Any, xtol: Any, gtol: Any, as_minpack: bool
+) -> tuple[float, float, float]:
+    """The core asks for both ftol and xtol, and takes infinity to mean "ask only the other".
+
+    MINPACK takes any of them to be zero without a word, and then goes on as far as rounding allows.
+    """
     values = []
     for name, value in (("ftol", ftol), ("xtol", xtol), ("gtol", gtol)):
         number = 0.0 if value is None else real_number(value, name)
         if math.isnan(number):
             raise ValueError(f"`{name}` must be a number or None, not NaN.")
-        if value is not None and number < EPSILON and not (name == "gtol" and number == 0):
+        is_meant = value is None or as_minpack or (name == "gtol" and number == 0)
+        if number < EPSILON and not is_meant:
             warnings.warn(
                 f"Setting `{name}` below the machine epsilon ({EPSILON:.2e}) effectively disables "
                 "the corresponding termination condition.",
@@ -98,15 +111,15 @@ def read_tolerances(ftol: Any, xtol: Any, gtol: Any) -> tuple[float, float, floa
             )
         values.append(min(number, 1e100) if number >= EPSILON else 0.0)
     ftol, xtol, gtol = values
-    if not any(values):
+    if not (any(values) or as_minpack):
         raise ValueError(
             f"At least one of the tolerances must be higher than machine epsilon ({EPSILON:.2e})."
         )
-    # Whoever loosens one of the two wants it to end the solve.
+    # Whoever loosens one of the two wants it to end the solve. MINPACK's default is not loose.
     loose = 2 * TOLERANCE
-    if ftol and (not xtol or (ftol > loose and xtol == TOLERANCE)):
+    if ftol and (not xtol or (ftol > loose and TOLERANCE <= xtol <= loose)):
         xtol = math.inf
-    elif xtol and (not ftol or (xtol > loose and ftol == TOLERANCE)):
+    elif xtol and (not ftol or (xtol > loose and TOLERANCE <= ftol <= loose)):
         ftol = math.inf
     return ftol, xtol, gtol
 
@@ -121,10 +134,10 @@ def read_loss(loss: Any, f_scale: Any) -> Loss | None:
     return NamedLoss(loss, positive(f_scale, "f_scale"))
 
 
-def positive_per_parameter(value: Any, name: str, n: int, other: str) -> Array:
-    array = None if isinstance(value, str) else per_parameter(value, name, n)
+def read_scales(x_scale: Any, n: int) -> Array:
+    array = None if isinstance(x_scale, str) else per_parameter(x_scale, "x_scale", n)
     if array is None or not all(0 < item < math.inf for item in array.tolist()):
-        raise ValueError(f"`{name}` must be {other} or array_like with positive numbers.")
+        raise ValueError("`x_scale` must be 'jac' or array_like with positive numbers.")
     return array
 
 
@@ -159,6 +172,7 @@ class Settings:
         diff_step: Any = None,
         max_nfev: Any = None,
         budget_counts_all: bool = False,
+        as_minpack: bool = False,
     ) -> None:
         if not callable(jac) and not (isinstance(jac, str) and jac in DIFFERENCES):
             raise ValueError("`jac` must be '2-point', '3-point', 'cs' or callable.")
@@ -167,7 +181,7 @@ class Settings:
         self.tolerances = (
             (TOLERANCE, TOLERANCE, TOLERANCE)
             if ftol is xtol is gtol is TOLERANCE
-            else read_tolerances(ftol, xtol, gtol)
+            else read_tolerances(ftol, xtol, gtol, as_minpack)
         )
         self.loss = read_loss(loss, f_scale)
         if method in ("lm", "gauss-newton"):
@@ -177,11 +191,13 @@ class Settings:
                 raise ValueError(f"method={method!r} supports only 'linear' loss function.")
         self.x_scale = self.diff_step = None
         if x_scale is not None and not (isinstance(x_scale, str) and x_scale == "jac"):
-            self.x_scale = positive_per_parameter(x_scale, "x_scale", n, "'jac'")
+            self.x_scale = read_scales(x_scale, n)
         if diff_step is not None:
-            self.diff_step = positive_per_parameter(diff_step, "diff_step", n, "None")
+            # The core chooses its own step where this one is zero.
+            self.diff_step = np.abs(per_parameter(diff_step, "diff_step", n))
+            require_finite(self.diff_step, "diff_step")
         self.planned = max_nfev is not None
-        self.budget = count(max_nfev, "max_nfev", least=1) if self.planned else 3000 + 100 * n
+        self.budget = budget(max_nfev, "max_nfev", least=1) if self.planned else 3000 + 100 * n
         self.budget_counts_all = budget_counts_all and self.planned
 
     def solver(self, residuals: Residuals, monitor: Monitor) -> Solver:

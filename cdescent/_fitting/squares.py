@@ -142,7 +142,7 @@ def least_squares(
         )
 
         def solve(fun: Callable[..., Any]) -> OptimizeResult | None:
-            residuals = _residuals(fun, jac, start, tuple(args), kwargs or {})
+            residuals = core_residuals(fun, jac, start, tuple(args), kwargs or {})
             if method == "lm" and residuals.m < n:
                 raise ValueError(
                     "Method 'lm' doesn't work when the number of residuals is less than the number "
@@ -207,7 +207,7 @@ def refuse_extras(method: str, step: Any, history: Any, progress: bool) -> None:
         )
 
 
-def _residuals(
+def core_residuals(
     fun: Callable[..., Any], jac: Any, x0: Array, args: tuple[Any, ...], kwargs: Mapping[str, Any]
 ) -> Residuals:
     compiled = fun._residuals(x0, args, kwargs) if isinstance(fun, Compiled) else None

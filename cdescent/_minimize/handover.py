@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.optimize
-from scipy.optimize import OptimizeResult
+from scipy.optimize import HessianUpdateStrategy, OptimizeResult, approx_fprime
+
+# Bound now: a program may go on to put our function in the place of SciPy's.
+from scipy.optimize import minimize as scipy_minimize
 
 from _cdescent.objectives.objective import Objective
 from _cdescent.tape.tape import TapeObjective
@@ -55,7 +57,7 @@ def compiled_method(
     if constrained or isinstance(options, dict) and options.get("workers") not in (None, 1):
         return None
     if chosen.uses_hessian and hess is not None:
-        updated = isinstance(hess, scipy.optimize.HessianUpdateStrategy)
+        updated = isinstance(hess, HessianUpdateStrategy)
         if updated or isinstance(hess, str) and hess == "cs":
             return None
     return chosen
@@ -74,11 +76,11 @@ def hand_over(call: dict[str, Any], progress: bool, **ours: Any) -> OptimizeResu
     try:
         is_exact = type(core) is TapeObjective and lent["jac"] is not call["jac"]
         restarts = is_exact and str(call["method"] or "SLSQP").lower() == "slsqp"
-        result = minimize_past_poles(lent) if restarts else scipy.optimize.minimize(**lent)
+        result = minimize_past_poles(lent) if restarts else scipy_minimize(**lent)
         if core is not None and isinstance(result, dict) and "x" in result:
             confirm(core, vector(result["x"], "x"))
     except NeedsPython as cause:
-        result = scipy.optimize.minimize(**_without_tape(call, cause))
+        result = scipy_minimize(**_without_tape(call, cause))
     if isinstance(result, dict):
         result.setdefault("engine", "scipy")
     return result
@@ -92,7 +94,7 @@ def _without_tape(call: dict[str, Any], cause: NeedsPython) -> dict[str, Any]:
     if str(call["method"]).lower() in _WITH_HESSIAN and call["hess"] is call["hessp"] is None:
         gradient = jac if callable(jac) else lambda x, *args: fun(x, *args)[1]
         call["hess"] = lambda x, *args: np.atleast_2d(
-            scipy.optimize.approx_fprime(x, gradient, _HESSIAN_STEP, *args)
+            approx_fprime(x, gradient, _HESSIAN_STEP, *args)
         )
     return call
 

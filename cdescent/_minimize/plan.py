@@ -16,7 +16,7 @@ from _cdescent.minimize.evaluator import Evaluator
 from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.objective import Objective
 from cdescent._common.bounds import box
-from cdescent._common.validate import Array, count, finite_vector, real_number, tolerance
+from cdescent._common.validate import Array, budget, count, finite_vector, real_number, tolerance
 from cdescent._minimize.methods import Method, direction_builder
 from cdescent._steps import Exact, FrugalWolfe, StepRule
 
@@ -80,10 +80,10 @@ class Plan:
             self.max_iterations = LBFGSB_BUDGET
             self.max_evaluations = LBFGSB_BUDGET * (1 if objective.has_gradient else n + 1)
         if "maxiter" in options:
-            self.max_iterations = count(options["maxiter"], "maxiter")
+            self.max_iterations = budget(options["maxiter"], "maxiter")
             self.planned = self.max_iterations < UNLIMITED
         if "maxfun" in options:
-            self.max_evaluations = count(options["maxfun"], "maxfun")
+            self.max_evaluations = budget(options["maxfun"], "maxfun")
 
         self.gtol = 1e-5 if tol is None else tolerance(tol, "tol")
         gradient_suffices = not method.from_scipy or tol is not None or "gtol" in options
@@ -176,9 +176,10 @@ def _differences(jac: Any, options: Mapping[str, Any], n: int) -> tuple[Any, ...
     steps = None
     if name in options:
         steps = np.abs(finite_vector(options[name], name))
-        if steps.size not in (1, n) or not steps.all():
-            raise ValueError(f"{name} must be one non-zero number, or {n} of them")
-        steps = np.full(n, steps)
+        if steps.size not in (1, n):
+            raise ValueError(f"{name} must be one number, or {n} of them")
+        # A step of zero, like any that does not move x, gives way to the usual one.
+        steps = np.full(n, steps) if steps.any() else None
     return relative and jac == "3-point", steps, relative
 
 

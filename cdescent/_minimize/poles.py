@@ -7,8 +7,8 @@ its Hessian so large that it takes tiny steps, and reports success. A fresh star
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 from scipy.optimize import OptimizeResult
+from scipy.optimize import minimize as scipy_minimize
 
 from cdescent._common.validate import Array
 
@@ -27,13 +27,13 @@ def minimize_past_poles(call: dict[str, Any]) -> OptimizeResult:
         slopes.append(np.abs(result).max())
         return result
 
-    best = scipy.optimize.minimize(**call | {"jac": gradient})
+    best = scipy_minimize(**call | {"jac": gradient})
     start = slopes[0] if slopes else 0
     for _ in range(MOST_RESTARTS):
         if not (best.success and slopes and max(slopes) > STEEP * start):
             break
         slopes.clear()
-        other = scipy.optimize.minimize(**call | {"jac": gradient, "x0": best.x})
+        other = scipy_minimize(**call | {"jac": gradient, "x0": best.x})
         counts = {name: best[name] + other[name] for name in ("nit", "nfev", "njev")}
         gains = other.success and other.fun < best.fun - LEAST_GAIN
         best = other if gains else best

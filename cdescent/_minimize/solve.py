@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from scipy.optimize import LbfgsInvHessProduct, OptimizeResult
+from scipy.optimize import LbfgsInvHessProduct, OptimizeResult, OptimizeWarning
 
 from _cdescent.common.arrays import require_memory
 from _cdescent.common.team import Team
@@ -170,6 +170,8 @@ def minimize(
         result["method"], result["step"] = chosen.name, plan.step
     if table:
         print(result["message"])
+        if not result["success"] and chosen.from_scipy and chosen.name != "L-BFGS-B":
+            warnings.warn(result["message"], OptimizeWarning, stacklevel=2)  # where SciPy does
     return result
 
 
