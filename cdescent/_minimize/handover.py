@@ -11,7 +11,7 @@ from scipy.optimize import HessianUpdateStrategy, OptimizeResult, approx_fprime
 from scipy.optimize import minimize as scipy_minimize
 
 from _cdescent.objectives.objective import Objective
-from _cdescent.tape.tape import TapeObjective
+from _cdescent.tape.adapters import TapeObjective
 from cdescent._common.compiled import Compiled
 from cdescent._common.validate import Array, vector
 from cdescent._jit.errors import NeedsPython
