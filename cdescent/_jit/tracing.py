@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _cdescent.common.quiet import special_silenced
 from _cdescent.objectives.python_residuals import scalars_of
 from _cdescent.tape.adapters import TapeObjective
 from _cdescent.tape.tape import Tape, Workspace, evaluate_branch
@@ -88,7 +89,7 @@ class Trace:
         self._second_order: Tape | None = None
         numbers = {k for k, (kind, *_) in enumerate(signature.descriptions) if kind == NUMBER}
         self.inputs = numbers.copy() if slots is None else set(slots)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), special_silenced():
             self._find_inputs(function, x, [read_only(leaf) for leaf in leaves])
         self.pinned = numbers - self.inputs
         graph = self._graph
@@ -240,7 +241,7 @@ class Trace:
 
     def second_order(self) -> Tape:
         """The tape of Hessian products: forward mode over the gradient."""
-        with self._lock, np.errstate(all="ignore"):
+        with self._lock, np.errstate(all="ignore"), special_silenced():
             if self._second_order is None:
                 direction = self._vector(DIRECTION)
                 product = derivatives.directional(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _cdescent.common.quiet import special_reports_errors, special_silenced
 from _cdescent.tape.tape import Tape, Workspace, are_close, evaluate, evaluate_branch, read_input
 from cdescent._common.validate import Array
 from cdescent._jit.arguments import OTHER
@@ -146,6 +147,9 @@ class Source(NamedTuple):
                 return
             wanted = np.array(result, np.float64).ravel()
         except Exception as error:
+            if special_reports_errors():  # which a tape ignores, as it does NumPy's
+                with special_silenced():
+                    return self.confirm(workspace, x)
             if not np.isfinite(got).all():
                 return
             problem = f"at x = {x} it raises {type(error).__name__} ({error}), unlike its tape"

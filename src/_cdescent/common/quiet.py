@@ -1,9 +1,10 @@
 """Silence at trial points, for the calling thread alone."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -34,3 +35,15 @@ def quiet() -> Iterator[None]:
         _thread.is_quiet = before
         with suppress(ValueError):
             filters.remove(entry)
+
+
+def special_reports_errors() -> bool:
+    """Whether scipy.special has been asked to warn or raise. By default it does neither."""
+    special = sys.modules.get("scipy.special._ufuncs")
+    return special is not None and set(special.geterr().values()) != {"ignore"}
+
+
+def special_silenced() -> AbstractContextManager[Any]:
+    if not special_reports_errors():
+        return nullcontext()
+    return sys.modules["scipy.special._ufuncs"].errstate(all="ignore")

@@ -42,7 +42,7 @@ cdef extern from "tape/instructions.h":
         LANES "4"
 
 
-cdef void choose_interpreter(Machine* machine) noexcept
+cdef int choose_interpreter(Machine* machine, tuple ufuncs) except -1
 # Whether the instruction runs a ufunc's loop, which link_ufunc then finds.
 cdef bint needs_ufunc(int code) noexcept
 cdef int link_ufunc(Instruction* instruction, cnp.ufunc ufunc) except -1

@@ -3,6 +3,12 @@ cimport numpy as cnp
 
 from _cdescent.objectives cimport objective
 
+import sys
+
+import numpy as np
+
+from _cdescent.common.quiet import special_reports_errors
+
 
 cdef extern from *:
     """
@@ -41,8 +47,35 @@ ELEMENTARY = tuple(ELEMENTARY_NAMES.decode().split())
 INSTRUCTIONS = ARITHMETIC + PAIRS + ELEMENTARY + tuple(OTHER_NAMES.decode().split())
 
 
-cdef void choose_interpreter(Machine* machine) noexcept:
+cdef int choose_interpreter(Machine* machine, tuple ufuncs) except -1:
+    """A loop of scipy.special that reports errors would raise where nobody looks, and would take
+    the flags that earlier instructions left for its own."""
+    cdef dict numpys = vars(np)
     machine.run, machine.run_block = run_kernel, block_kernel
+    for ufunc in ufuncs:
+        if numpys.get(ufunc.__name__) is not ufunc:
+            if special_reports_errors():
+                machine.run, machine.run_block = run_silenced, run_block_silenced
+            break
+    return 0
+
+
+# SciPy 1.14 has one error state for all threads, so these keep the GIL, and run no bytecode, until
+# it is restored.
+cdef void run_silenced(const Instruction* first, const Instruction* end,
+                       const Call* call) noexcept with gil:
+    seterr = sys.modules["scipy.special._ufuncs"].seterr
+    before = seterr(all="ignore")
+    run_kernel(first, end, call)
+    seterr(**before)
+
+
+cdef void run_block_silenced(const Instruction* first, const Instruction* end, Py_ssize_t start,
+                             Py_ssize_t size, const Call* call) noexcept with gil:
+    seterr = sys.modules["scipy.special._ufuncs"].seterr
+    before = seterr(all="ignore")
+    block_kernel(first, end, start, size, call)
+    seterr(**before)
 
 
 cpdef int double_loop(cnp.ufunc ufunc) noexcept:

@@ -64,7 +64,7 @@ cdef class Workspace:
         self.machine.instructions = first
         self.machine.memory = <double*>((<size_t>(first + count) + 63) & ~<size_t>63)
         self.machine.constants_end = &tape.constants[0] + tape.constants.shape[0]
-        choose_interpreter(&self.machine)
+        choose_interpreter(&self.machine, tape.ufuncs)
         for k in range(count):
             decode(self, &tape.rows[k, 0], first + k)
         for k in range(tape.programs.shape[0]):
