@@ -19,7 +19,7 @@ import numpy as np
 from cdescent._jit.bytecode import IS_SUPPORTED, Filters, instrument
 from cdescent._jit.graph import RECORDING, Graph
 from cdescent._jit.selection import Indexed
-from cdescent._jit.snapshot import Transparent
+from cdescent._jit.snapshot import Transparent, module_of
 from cdescent._jit.stand_ins import STAND_INS
 from cdescent._jit.traced import HANDLERS, METHODS, Traced, find_traced, lift
 
@@ -44,7 +44,7 @@ def intercepted(function: Any) -> Any:
     if id(function) in STAND_INS:
         return STAND_INS[id(function)]
     if kind is types.FunctionType:
-        package = str(function.__globals__.get("__name__")).partition(".")[0]
+        package = str(module_of(function)).partition(".")[0]
         if package in NUMERICAL:
             return functools.partial(call_library, function)
         return function if package in UNTOUCHED else copy_of(function)

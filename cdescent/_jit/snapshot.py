@@ -14,6 +14,8 @@ import dis
 import functools
 import math
 import operator
+import re
+import sys
 import types
 import typing
 from collections.abc import Iterable
@@ -50,8 +52,13 @@ TRANSPARENT |= {abc.ABC, typing.Generic}
 PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
 PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.", "scipy._external.")
 IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
+IMPURE_PACKAGES += ("numpy.lib.format.", "numpy.lib._format_impl.", "numpy.lib._datasource.")
+IMPURE_PACKAGES += ("numpy.testing.", "numpy.f2py.")
 IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}
 IMPURE |= {"attrgetter", "methodcaller", "open", "input", "fromfile", "memmap"}
+IMPURE |= {"geterr", "get_printoptions"}
+# Any other ufunc is an extension's, or wraps a Python function.
+UFUNC_MODULES = ("numpy._core.umath", "numpy.linalg._umath_linalg", "scipy.special._ufuncs")
 # Distributions and sparse matrices, whose results depend on the values of their attributes alone.
 PLAIN_DATA_PACKAGES = ("scipy.stats.", "scipy.sparse.")
 # Attributes that lead to state which the code does not name.
@@ -79,6 +86,26 @@ def is_pure(module: Any, name: str) -> bool:
     return module in PURE_MODULES or package.startswith(PURE_PACKAGES)
 
 
+def module_of(value: Any) -> str | None:
+    """The module that a function or class is really from.
+
+    A namespace that was filled from a module, as for `eval` of a formula, has its `__name__` too.
+    """
+    if type(value) is types.FunctionType:
+        name = value.__globals__.get("__name__")
+        module = sys.modules.get(name) if type(name) is str else None
+        return name if getattr(module, "__dict__", None) is value.__globals__ else None
+    if not value.__flags__ & HEAP_TYPE:
+        return value.__module__
+    owner = sys.modules.get(value.__module__)
+    return value.__module__ if getattr(owner, "__dict__", {}).get(value.__name__) is value else None
+
+
+def is_pure_ufunc(ufunc: np.ufunc) -> bool:
+    modules = map(sys.modules.get, UFUNC_MODULES)
+    return any(getattr(module, ufunc.__name__, None) is ufunc for module in modules)
+
+
 @functools.lru_cache(maxsize=512)
 def names_in(code: types.CodeType) -> tuple[frozenset[str], frozenset[str]]:
     """The global variables and the attributes that the code, or any nested in it, may read."""
@@ -95,6 +122,9 @@ def names_in(code: types.CodeType) -> tuple[frozenset[str], frozenset[str]]:
                 (attributes if "ATTR" in name or "METHOD" in name else variables).add(
                     instruction.argval
                 )
+    if not attributes.isdisjoint(("format", "format_map")):  # as in "{0.level}".format(settings)
+        texts = (text for code in codes for text in code.co_consts if type(text) is str)
+        attributes.update(name for text in texts for name in re.findall(r"\.(\w+)", text))
     if attributes & INDIRECT:
         raise Hidden
     return frozenset(variables), frozenset(attributes)
@@ -160,6 +190,8 @@ class Search:
         # Any object may reach any of the code, so each name is looked up in every namespace.
         self.names: set[str] = set()
         self.namespaces: list[tuple[Any, set[str]]] = []
+        # What library code looks up on any object: np.sum(a) calls a.sum, and dict(a) a.keys.
+        self.delegated = {"keys", "__array_interface__"}
 
     def run(self, roots: Iterable[Any]) -> None:
         seen = self.snapshot.seen
@@ -174,9 +206,10 @@ class Search:
                     self.spend(value.size if type(value) is np.ndarray else OBJECT_COST)
                     self.visit(value)
             for namespace, done in self.namespaces:
-                for name in self.names - done:
+                names = (self.names | (self.delegated & namespace.keys())) - done
+                for name in names:
                     self.watch_entry(namespace, name)
-                done |= self.names
+                done |= names
 
     def covers_unread(self) -> bool:
         self.budget, self.keys_read = ALWAYS_WATCHED, {}
@@ -194,6 +227,8 @@ class Search:
     def watch_entry(self, namespace: Any, name: str) -> Any:
         value = namespace.get(name, MISSING)
         self.snapshot.entries.append((namespace, name, value))
+        if name == "__array_interface__" and value is not MISSING:
+            raise Hidden  # it points at memory
         self.pending.append(value)
         return value
 
@@ -210,8 +245,9 @@ class Search:
         if kind is types.FunctionType:
             self.visit_function(value)
         elif kind is np.ufunc:
-            if value.__name__.endswith("(vectorized)"):
+            if not is_pure_ufunc(value):
                 raise Hidden
+            self.delegated.add(value.__name__)
         elif kind is np.ndarray and not value.dtype.hasobject:
             self.snapshot.arrays.append((value, fingerprint(value, self.snapshot.largest)))
             self.snapshot.is_sampled |= value.size > self.snapshot.largest
@@ -223,6 +259,7 @@ class Search:
                 self.pending.append(owner)
             elif not is_pure(value.__module__, value.__name__):
                 raise Hidden
+            self.delegated.add(value.__name__)
         elif kind is types.MethodType:
             self.pending += [value.__func__, value.__self__]
         elif kind is staticmethod or kind is classmethod:
@@ -234,17 +271,15 @@ class Search:
         elif isinstance(value, Transparent):
             self.pending.append(self.watch_attribute(value, "__wrapped__"))
         elif isinstance(value, type):
-            # A class made by exec claims to be from builtins.
-            made = value.__module__ == "builtins" and value.__flags__ & HEAP_TYPE
-            if made or not is_pure(value.__module__, value.__name__):
+            if not is_pure(module_of(value), value.__name__):
                 self.visit_class(value)
-        elif f"{kind.__module__}.".startswith(PLAIN_DATA_PACKAGES) and kind.__dictoffset__:
+        elif f"{module_of(kind)}.".startswith(PLAIN_DATA_PACKAGES) and kind.__dictoffset__:
             self.visit_plain_data(value)
         elif not isinstance(value, np.dtype):
             self.visit_instance(value)
 
     def visit_function(self, function: types.FunctionType) -> None:
-        code, module = function.__code__, function.__globals__.get("__name__")
+        code, module = function.__code__, module_of(function)
         if "." not in code.co_qualname and is_pure(module, code.co_name):
             return
         variables, attributes = names_in(self.watch_attribute(function, "__code__"))
@@ -305,11 +340,15 @@ class Search:
             self.visit_items(value)
         elif isinstance(value, functools.partial):
             self.pending += [value.func, value.args, value.keywords]
+        elif isinstance(value, types.SimpleNamespace):
+            # Its comparison and its text read every attribute from C.
+            self.snapshot.containers.append((vars(value), contents(vars(value))))
+            self.unread += vars(value).values()
         elif kind not in TRANSPARENT and not kind.__flags__ & HEAP_TYPE:
             raise Hidden
         if kind not in TRANSPARENT:
             self.watch_attribute(value, "__class__")
-            if id(kind) not in self.snapshot.seen or is_pure(kind.__module__, kind.__name__):
+            if id(kind) not in self.snapshot.seen or is_pure(module_of(kind), kind.__name__):
                 self.snapshot.seen[id(kind)] = kind
                 self.visit_class(kind)
             for base in kind.__mro__:
