@@ -24,6 +24,10 @@ cdef double ROUGHEST = 1e-3
 cdef double JUMP_STEPS = 0.01, JUMP_SHARE = 1e-4
 
 
+# A difference of which noise is this share is lost: it would spoil a standard error.
+cdef double LOST = 1e-3
+
+
 @cython.final
 cdef class Jacobian(Stencil):
     def __init__(self, Problem problem not None):
@@ -184,7 +188,8 @@ cdef class Jacobian(Stencil):
         cdef double silent_step = 0
         cdef Sample first_try = best[0]
         cdef bint too_long, is_jump = False
-        if self.relative_steps[j] and size:
+        # The user's step stands, unless a parameter near zero has shrunk it into the noise.
+        if self.relative_steps[j] and size and not best.first * LOST <= self.noise:
             return 0
         for _ in range(10):
             if least_error <= SLACK * unit * unit:

@@ -16,7 +16,7 @@ from _cdescent.least_squares.loss cimport Loss
 from _cdescent.least_squares.problem cimport Problem, clip
 from _cdescent.least_squares.state cimport State, evaluations_left
 from _cdescent.least_squares.subspace cimport Subspace
-from _cdescent.least_squares.termination cimport confirm, recover
+from _cdescent.least_squares.termination cimport confirm, recover, straddles_minimum
 from _cdescent.least_squares.trust_region cimport GOOD_RATIO, TrustRegion
 from _cdescent.linalg.simd.vectors cimport largest_magnitude, norm
 from _cdescent.objectives.residuals cimport Residuals
@@ -75,17 +75,18 @@ cdef class Solver(State):
 
     cdef int solve(self, const double* x0) except -1 nogil:
         cdef Py_ssize_t nit
-        cdef bint has_stepped, is_near = False
+        cdef bint has_stepped, is_near = False, is_stuck = False
+        cdef double norm_before
         if self.begin(x0, self.central):
             return 0
         self.problem.monitor.start(self.problem.x, self.problem.cost(), gradient_norm(self))
         while True:
-            nit, has_stepped = self.nit, False
+            nit, has_stepped, norm_before = self.nit, False, self.problem.residual_norm
             if test_convergence(self):
                 confirm(self)
             else:
                 is_near = is_near_the_end(self)
-                has_stepped = take_step(self)
+                has_stepped = not is_stuck and take_step(self)
                 if not has_stepped:
                     recover(self)
             # Either of confirm and recover may withdraw a stop, and go on from another point.
@@ -94,6 +95,7 @@ cdef class Solver(State):
             if not self.linearize(has_stepped and plan_jacobian(self, is_near)):
                 stop_with(&self.stop, NOT_FINITE, self.problem.residual_norm, 0)
                 break
+            is_stuck = has_stepped and straddles_minimum(self, norm_before)
             if has_stepped:
                 undo_leap(self)
             if self.nit > nit and visit_monitor(self):

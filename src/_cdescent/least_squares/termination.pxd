@@ -11,3 +11,5 @@ cdef Reason recover(State state) except -1 nogil
 cdef Reason check_jacobian(State state) except -1 nogil
 # The least share of the cost that counts as progress.
 cdef double least_gain(State state) noexcept nogil
+# Whether the last step gained nothing, and passed a minimum that the linear model cannot see.
+cdef bint straddles_minimum(State state, double norm_before) noexcept nogil

@@ -18,10 +18,27 @@ cdef double NEAR_ROOT = 1e-6
 cdef Py_ssize_t NOISE_CHECKS = 5
 # However noisy the cost, a solve that has gained this share deserves a fresh start.
 cdef double SURE_PROGRESS = 0.1
+# A parameter that alone promises this many times the least gain is far from a minimum of the model.
+cdef double STEEP = 100
 
 
 cdef double least_gain(State state) noexcept nogil:
     return max(clip(state.ftol, FINEST_GAIN, USUAL_TOLERANCE), CLEAR * state.model.cost_noise())
+
+
+cdef bint straddles_minimum(State state, double norm_before) noexcept nogil:
+    """A parameter that enters as its square has such a minimum at zero, as does one that lmfit
+    holds at a bound. Steps to and fro are accepted, and keep the region too small for the others.
+    """
+    cdef Py_ssize_t j
+    cdef double least = least_gain(state)
+    if 1 - (state.problem.residual_norm / norm_before) ** 2 > least:
+        return False
+    for j in range(state.n):
+        if (state.region.last_move[j] * state.model.cosines[j] > 0
+                and state.model.cosines[j] ** 2 > STEEP * least and not state.subspace.held[j]):
+            return True
+    return False
 
 
 cdef Reason confirm(State state) except -1 nogil:
