@@ -91,3 +91,30 @@ from cdescent._steps import Goldstein as Goldstein
 from cdescent._steps import Wolfe as Wolfe
 
 __version__: str
+__all__ = [
+    "Backtracking",
+    "BarzilaiBorwein",
+    "Constant",
+    "Decreasing",
+    "Exact",
+    "FermatWeber",
+    "Goldstein",
+    "Quadratic",
+    "Rosenbrock",
+    "TraceError",
+    "Wolfe",
+    "curve_fit",
+    "curve_fit_many",
+    "fmin_bfgs",
+    "fmin_cg",
+    "fmin_l_bfgs_b",
+    "fmin_ncg",
+    "geometric_median",
+    "geometric_median_many",
+    "jit",
+    "least_squares",
+    "leastsq",
+    "minimize",
+    "minimize_many",
+    "scipy_method",
+]

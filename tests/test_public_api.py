@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import scipy.optimize
+
 import cdescent as cd
 from cdescent._batch.results import FitBatch, MedianBatch, MinimizeBatch
 from cdescent._common.watch import History
@@ -65,14 +67,18 @@ def test_nothing_else_is_public():
 
 def test_stub_lists_the_same_names():
     stub = ast.parse(Path(cd.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
-    names = {node.names[0].name for node in stub.body if isinstance(node, ast.ImportFrom)}
-    assert names == {*cd.__all__, "analysis", "plot"}
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    theirs = {node.names[0].name for node in imports if node.module == "scipy.optimize"}
+    assert {node.names[0].name for node in imports} - theirs == {*cd.__all__, "analysis", "plot"}
+    assert ast.literal_eval(stub.body[-1].value) == cd.__all__
+    assert {"Bounds", "brentq"} < theirs <= set(scipy.optimize.__all__)
 
 
 def test_imports_load_only_what_is_needed():
     program = """
 import sys, cdescent as cd
 def loaded(*names): print([name for name in names if name in sys.modules])
+dir(cd), hasattr(cd, "__wrapped__")
 loaded("scipy")
 cd.geometric_median([[1, 2]])
 loaded("scipy.optimize")

@@ -85,6 +85,29 @@ def least_squares_case() -> Comparison:
     )
 
 
+def leastsq_case(traced: bool, full_output: bool, target: float | None) -> Comparison:
+    data = noisy_decay(50)
+
+    def residuals(p: Array, x: Array, y: Array) -> Array:
+        return p[0] * np.exp(-p[1] * x) + p[2] - y
+
+    def check(ours: tuple[Any, ...], peer: tuple[Any, ...]) -> None:
+        assert 1 <= ours[-1] <= 4
+        np.testing.assert_allclose(ours[0], peer[0], rtol=1e-5)
+        if full_output:
+            np.testing.assert_allclose(ours[1], peer[1], rtol=1e-3)
+
+    func = cd.jit(residuals) if traced else residuals
+    return Comparison(
+        f"{'jit: ' * traced}`leastsq`{' with full output' * full_output}, 50 points",
+        lambda: cd.leastsq(func, START, data, full_output=full_output),
+        "SciPy",
+        lambda: scipy.optimize.leastsq(residuals, START, data, full_output=full_output),
+        check,
+        target=target,
+    )
+
+
 def search_case(traced: bool) -> Comparison:
     model = MODELS["Raman line"]
     f, y = cd.jit(model.f) if traced else model.f, noisy(model, 0)
@@ -110,5 +133,9 @@ CASES = {
     "search": partial(search_case, False),
     "search_traced": partial(search_case, True),
     "least_squares": least_squares_case,
+    "leastsq": partial(leastsq_case, False, False, 1),
+    "leastsq_full": partial(leastsq_case, False, True, 1),
+    "leastsq_traced": partial(leastsq_case, True, False, 5),
+    "leastsq_traced_full": partial(leastsq_case, True, True, None),
     "curve_fit_long": partial(curve_fit_case, "`curve_fit`, 10⁶ points", 10**6, 1),
 }

@@ -3,6 +3,7 @@
 import copy
 import dis
 import functools
+import inspect
 import mmap
 import os
 import site
@@ -24,14 +25,17 @@ from cdescent._minimize.native import is_native
 
 # A mapped array of more bytes stays in its file. Less costs no more than the graph around it.
 LARGEST_MAPPED_COPY = 2**20
-INSTALLED = tuple(
+LIBRARIES = tuple(
     os.path.join(folder, "")
     for folder in (
         sysconfig.get_path("stdlib"),
         site.getusersitepackages(),
         *site.getsitepackages(),
+        os.path.dirname(os.path.dirname(__file__)),
     )
 )
+# Classes of libraries whose state is all in their attributes.
+RECORDS = (types.SimpleNamespace, np.vectorize)
 
 
 def without_repeats(array: np.ndarray) -> np.ndarray:
@@ -105,23 +109,39 @@ class Capture:
         if kind is functools.partial:
             return kind(self(value.func), *self(value.args), **self(value.keywords))
         if kind is Jitted:
-            function = self(value.__wrapped__)
-            return value if function is value.__wrapped__ else Jitted(function)
+            return self._jitted(value)
+        if kind is types.BuiltinMethodType and isinstance(value.__self__, np.ndarray | list | dict):
+            return getattr(self(value.__self__), value.__name__)
+        if hasattr(kind, "__del__"):  # a copy would release what the original still needs
+            return value
         if isinstance(value, Compiled) or is_native(value) or is_lazy(value):
             return value
-        # Whatever a class raises to say that it cannot be copied: a lock, a file, a connection.
-        with suppress(Exception):
-            return self._instance(value)
-        return value
+        return self._instance(value)
+
+    def _jitted(self, jitted: Any) -> Any:
+        """As it is pickled. One that reads no values stays, with the tapes that it has."""
+        rebuild, (function, *others), state = jitted.__reduce__()
+        if self(function) is function:
+            return jitted
+        twin = rebuild(self(function), *others)
+        vars(twin).update(state or {})
+        return twin
 
     def _instance(self, value: Any) -> Any:
-        module = sys.modules.get(type(value).__module__)
-        is_library = _is_installed(getattr(module, "__file__", ""))
-        is_ours = type(value).__module__.startswith("cdescent.")
-        if (is_library and not is_ours) or isinstance(value, tuple | list | dict):
-            return copy.deepcopy(value)
-        twin = self._note(value, copy.copy(value))
-        if twin is not value:
+        kind = type(value)
+        path = getattr(sys.modules.get(kind.__module__), "__file__", None)
+        is_record = kind in RECORDS or kind.__module__.startswith("cdescent.")
+        is_foreign = (
+            kind.__module__ in sys.builtin_module_names or _is_library(path)
+        ) and not is_record
+        if is_foreign and not hasattr(kind, "__len__"):  # only a library's containers are data
+            return value
+        is_opaque = is_foreign or isinstance(value, tuple | list | dict)
+        try:
+            twin = self._note(value, copy.deepcopy(value) if is_opaque else copy.copy(value))
+        except Exception:  # a class's way to say that it cannot be copied, as a lock or a file
+            return value
+        if twin is not value and not is_opaque:
             state = object.__getstate__(value)
             attributes, slots = state if isinstance(state, tuple) else (state, {})
             for name, item in ((attributes or {}) | slots).items():
@@ -129,10 +149,11 @@ class Capture:
         return twin
 
     def _function(self, function: types.FunctionType) -> Any:
-        """A library's function is entered only for what it closes over, as a decorator's does."""
+        """A library's function is entered only if it is a decorator around the user's."""
         code, space = function.__code__, function.__globals__
-        is_library = _is_installed(code.co_filename)
-        if is_library and not function.__closure__:
+        is_library = _is_library(code.co_filename)
+        inner = getattr(inspect.unwrap(function), "__code__", code)
+        if is_library and _is_library(inner.co_filename):
             return function
         names = set() if is_library else _globals_read(code) & space.keys()
         cells = {}
@@ -158,8 +179,8 @@ class Capture:
         return type(item) in UNCHANGING or isinstance(item, Compiled) or self(item) is not item
 
 
-def _is_installed(path: str | None) -> bool:
-    return path is not None and path.startswith(INSTALLED)
+def _is_library(path: str | None) -> bool:
+    return path is not None and path.startswith(LIBRARIES)
 
 
 def _globals_read(code: types.CodeType) -> set[str]:

@@ -1,6 +1,7 @@
 """The bridge to Dask: each chunk of problems is an ordinary batch."""
 
 import itertools
+import math
 import threading
 import uuid
 from typing import Any
@@ -110,8 +111,10 @@ def _in_chunks(item: Operand, leading_chunks: dict[int, Shape]) -> Any:
         1 if length == 1 else leading_chunks.get(axis, "auto")
         for axis, length in enumerate(item.leading, -len(item.leading))
     ]
-    kind = np.dtype(np.intp) if array.dtype.hasobject or not array.itemsize else array.dtype
-    chunks = normalize_chunks((*wanted, *item.core), array.shape, dtype=kind)
+    most = dask.utils.parse_bytes(dask.config.get("array.chunk-size"))
+    problems = max(most // max(array.itemsize * math.prod(item.core), 1), 1)
+    chunks = normalize_chunks(tuple(wanted), item.leading, problems, np.uint8)
+    chunks += tuple((length,) for length in item.core)
     compact = captured_array(without_repeats(array))
     own = tuple(c if sum(c) == n else (n,) for c, n in zip(chunks, compact.shape, strict=True))
     name = f"cdescent-operand-{uuid.uuid4().hex}"

@@ -21,6 +21,7 @@ from cdescent._batch.operands import (
     omits_missing,
     operand,
     problem_shape,
+    refuse_delayed,
     vectors,
 )
 from cdescent._batch.results import MedianBatch
@@ -108,6 +109,7 @@ def _stacked(points: Any, weights: Any, omit: bool) -> Operands:
 
 def _ragged(points: Any, weights: Any) -> Operands | None:
     """The operands if `points` is a list of groups that differ in size."""
+    refuse_delayed(points, "points", depth=1)
     if not isinstance(points, list | tuple) or not all(hasattr(g, "__len__") for g in points):
         return None
     sizes = [len(group) for group in points]

@@ -108,6 +108,7 @@ def minimize_many(
            [2.]])
     """
     refuse_delayed(fun, "fun")
+    refuse_delayed(bounds, "bounds")
     bounds = bounds_for(x0, bounds)
     chosen = compiled_method(method, hess, bounds, (), options)
     if chosen is None:

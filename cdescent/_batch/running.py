@@ -2,7 +2,7 @@
 
 import math
 from contextlib import AbstractContextManager, nullcontext, suppress
-from threading import Thread
+from threading import Event, Thread
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -98,33 +98,38 @@ def _work(jobs: list[Job], count: int, progress: bool) -> None:
         for job in jobs:
             job.monitor.cancel()
 
-    def help_with(job: Job) -> None:
+    def help_with(job: Job, ended: Event) -> None:
         try:
             job.work(queue)
         except BaseException as error:
             fail(error)
+        finally:
+            ended.set()
 
     def report() -> None:
         if bar is not None:
             bar.update(sum(job.done for job in jobs) - bar.n)
 
     # Plain threads, since an executor takes no work once the main thread has ended.
-    helpers = [Thread(target=help_with, args=(job,), name="cdescent") for job in jobs[1:]]
+    # Each has an event to wait for: a `join` that Ctrl-C cuts short takes its thread for ended.
+    helpers: dict[Thread, Event] = {}
     with progress_bar(" problems", count) if progress else NO_WAIT as bar:
         try:
             with suppress(RuntimeError):  # there are no more threads to be had, and fewer will do
-                for helper in helpers:
+                for job in jobs[1:]:
+                    ended = Event()
+                    helper = Thread(target=help_with, args=(job, ended), name="cdescent")
                     helper.start()
+                    helpers[helper] = ended
             jobs[0].work(queue, report if progress else None)
-            for helper in helpers:
-                while helper.is_alive():
-                    helper.join(WAIT_SECONDS)
+            for ended in helpers.values():
+                while not ended.wait(WAIT_SECONDS):
                     report()
             report()
         except BaseException as error:
             fail(error)
-            for helper in filter(Thread.is_alive, helpers):
-                helper.join()
+        for helper in helpers:
+            helper.join()
     if errors:
         del errors[1:]
         raise errors.pop()

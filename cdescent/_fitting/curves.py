@@ -164,7 +164,7 @@ def curve_fit(
     in_scipy = method == "dogbox"
     if kwargs:
         counts_all = method == "lm" and "max_nfev" not in kwargs
-        jac = _translate_leastsq_options(kwargs, jac)
+        jac = _translate_leastsq_options(kwargs, jac, n)
         options = {name: kwargs[name] for name in SETTINGS.intersection(kwargs)}
         options |= {"budget_counts_all": counts_all, "as_minpack": method == "lm"}
         watching = {name: kwargs[name] for name in WATCHING.intersection(kwargs)}
@@ -232,12 +232,12 @@ def curve_fit(
     return outcome.x, pcov, info, message, status
 
 
-def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any) -> Any:
+def _translate_leastsq_options(kwargs: dict[str, Any], jac: Any, n: int) -> Any:
     """Put the options of `leastsq` into the terms of `least_squares`, in place. Returns `jac`."""
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     given = {name: kwargs.pop(name) for name in minpack.OPTIONS if name in kwargs}
-    for name, value in minpack.options(**given).items():
+    for name, value in minpack.options(n, **given).items():
         kwargs.setdefault(name, value)
     by_columns = kwargs.pop("col_deriv", False)
     if unknown := kwargs.keys() - SETTINGS - WATCHING - SPARSE:

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from scipy.linalg import lapack
 
-from cdescent._common.validate import Array, positive, real_number
-from cdescent._fitting.settings import EPSILON
+from cdescent._common.validate import Array, budget, positive, real_number
+from cdescent._fitting.settings import EPSILON, per_parameter
 
 OPTIONS = ("maxfev", "epsfcn", "factor", "diag")
 # `ipvt` counted from 1 while SciPy's MINPACK was in Fortran. Programs suit the SciPy beside them.
@@ -33,14 +33,15 @@ def flag(reason: str) -> int:
 
 
 def options(
-    maxfev: Any = 0, epsfcn: Any = None, factor: Any = 100, diag: Any = None
+    n: int, maxfev: Any = 0, epsfcn: Any = None, factor: Any = 100, diag: Any = None
 ) -> dict[str, Any]:
     """In the terms of `least_squares`."""
-    translated = {"max_nfev": maxfev} if maxfev else {}
+    translated: dict[str, Any] = {"max_nfev": budget(maxfev, "maxfev")} if maxfev else {}
     if epsfcn is not None and not (noise := real_number(epsfcn, "epsfcn")) <= EPSILON:
         translated["diff_step"] = math.sqrt(positive(noise, "epsfcn"))
     if diag is not None:
-        translated["x_scale"] = [1 / positive(item, "diag") for item in np.ravel(diag)]
+        weights = per_parameter(np.ravel(diag), "diag", n)
+        translated["x_scale"] = [1 / positive(item, "diag") for item in weights]
     positive(factor, "factor")  # the first radius is the solver's own choice
     return translated
 

@@ -164,7 +164,7 @@ def _remembered_settings(n: int, ftol: Any, xtol: Any, gtol: Any, *others: Any) 
         gtol=tolerance(gtol, "gtol"),
         budget_counts_all=True,
         as_minpack=True,
-        **minpack.options(*others),
+        **minpack.options(n, *others),
     )
 
 

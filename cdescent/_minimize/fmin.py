@@ -189,7 +189,8 @@ def fmin_l_bfgs_b(
         objective's own.
     m, pgtol, epsilon, maxfun, maxiter, maxls
         The options ``maxcor``, ``gtol``, ``eps``, ``maxfun``, ``maxiter`` and ``maxls``. Those
-        that you leave out have the defaults of `minimize`.
+        that you leave out have the defaults of `minimize`, but `pgtol` always holds beside a
+        `maxiter` of yours.
     factr : float
         The option ``ftol``, in units of the machine epsilon. It is off unless you pass it.
     iprint, disp : int
@@ -214,7 +215,8 @@ def fmin_l_bfgs_b(
     options = {
         "maxcor": m,
         "ftol": None if factr is FACTR else tolerance(factr, "factr") * EPSILON,
-        "gtol": _given(pgtol, TOLERANCE),
+        # A budget is sized for SciPy's tests, which accept a crawl towards a minimum at infinity.
+        "gtol": _given(pgtol, TOLERANCE) if maxiter is LBFGSB_BUDGET else pgtol,
         "eps": _given(epsilon, LBFGSB_STEP),
         "maxfun": _given(maxfun, LBFGSB_BUDGET),
         "maxiter": _given(maxiter, LBFGSB_BUDGET),

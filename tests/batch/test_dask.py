@@ -142,6 +142,12 @@ def test_a_cluster_of_processes_survives_the_loss_of_one(tmp_path):
     def model(x, a, b, c):
         return a * np.exp(-b * x) + c
 
+    def bowl_at(x, shift):
+        return np.sum((x - shift - centre) ** 2)
+
+    np.save(tmp_path / "y.npy", y)
+    mapped, centre = np.load(tmp_path / "y.npy", mmap_mode="r"), np.zeros(1)
+    sigma = np.linspace(1, 2, 1200)[:, None]
     starts = np.random.default_rng(0).normal(size=(8, 2))
     descent = {"method": "gradient", "step": cd.Backtracking(2, 0.25, 0.5)}
     source = lazily(y, (100, -1)).map_blocks(read, meta=y[:0, :0])
@@ -163,7 +169,16 @@ def test_a_cluster_of_processes_survives_the_loss_of_one(tmp_path):
         fits = cd.curve_fit_many(model, X, source, START, loss="soft_l1").compute()
         after = set(client.run(os.getpid).values())
         minima = cd.minimize_many(cd.Rosenbrock(), lazily(starts, (4, 2)), **descent).compute()
+        weighted = cd.curve_fit_many(
+            model, X, mapped, lazily(np.tile(START, (1200, 1)), (300, 3)), sigma
+        ).compute()
+        runs = []
+        for centre[0] in 1, 2:
+            runs.append(cd.minimize_many(bowl_at, lazily(starts, (2, 2)), (centre,)))
+        moved = [run.compute().x for run in runs]
     assert marker.exists()
     assert len(before - after) == 1
     assert_identical(fits, cd.curve_fit_many(model, X, y, START, loss="soft_l1"))
     assert_identical(minima, cd.minimize_many(cd.Rosenbrock(), starts, **descent))
+    assert_identical(weighted, cd.curve_fit_many(model, X, y, START, sigma))
+    np.testing.assert_allclose(moved, [np.full((8, 2), 2), np.full((8, 2), 4)], atol=1e-5)

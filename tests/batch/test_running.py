@@ -125,7 +125,7 @@ def test_an_exception_on_another_thread_is_the_one_raised(monkeypatch):
     class Failing:
         def __init__(self, *arguments, **keywords):
             self.job = FitJob(*arguments, **keywords)
-            self.monitor = self.job.monitor
+            self.monitor, self.needs_gil = self.job.monitor, self.job.needs_gil
 
         def work(self, queue, report=None):
             if threading.current_thread() is not threading.main_thread():

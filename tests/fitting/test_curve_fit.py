@@ -252,8 +252,9 @@ def test_full_output_has_minpacks_fields():
     )
     assert info["nfev"] == len(calls)
     assert message.startswith("Converged")
+    first = scipy.optimize.curve_fit(decay, X, Y, full_output=True)[2]["ipvt"].min()
     r = np.triu(info["fjac"].T[:3])
-    jacobian = decay_jacobian(X, *TRUTH)[:, info["ipvt"]]
+    jacobian = decay_jacobian(X, *TRUTH)[:, info["ipvt"] - first]
     assert_allclose(r.T @ r, jacobian.T @ jacobian, rtol=1e-5)
     assert_allclose(info["qtf"], 0, atol=1e-7)
 

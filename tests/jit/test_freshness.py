@@ -1,8 +1,11 @@
 """A tape is reused while it is right, and never after."""
 
+import array
 import collections
+import ctypes
 import dataclasses
 import functools
+import math
 import os
 import sys
 import types
@@ -125,6 +128,20 @@ def shadowing(patch):
 
 
 Pair = collections.namedtuple("Pair", "first second")
+
+
+@dataclasses.dataclass
+class Real:
+    real: float
+
+
+def formula(module, text, setup=""):
+    space = {**vars(module), "c": 2.0}
+    exec(setup, space)
+    change = assign(space["Made"], "level") if setup else put(space, "c")
+    return eval(f"lambda: {text}", space), change
+
+
 SOURCES = {
     "global": lambda: (lambda: WEIGHT, assign(THIS, "WEIGHT")),
     "helper's global": lambda: (lambda: weight(), assign(THIS, "WEIGHT")),
@@ -169,6 +186,21 @@ SOURCES = {
     "poly1d": lambda: (functools.partial(p := np.poly1d([2.0]), 1), put(p, 0)),
     "series": holding(lambda: pd.Series([2.0]), lambda s: s[0], put, 0),
     "deque": holding(lambda: collections.deque([2.0]), lambda d: d[0], put, 0),
+    "formula among NumPy's names": lambda: formula(np, "sqrt(c * c)"),
+    "formula among math's names": lambda: formula(math, "sqrt(c * c)"),
+    "class among NumPy's names": lambda: formula(np, "Made.level", "class Made: level = 2.0"),
+    "comparison in C": holding(
+        lambda: types.SimpleNamespace(a=2.0),
+        lambda s: 2 if s == types.SimpleNamespace(a=2.0) else 5,
+        assign,
+        "a",
+    ),
+    "format": holding(Settings, lambda s: float("{.level}".format(s)), assign, "level"),  # noqa: UP032
+    "attribute that NumPy reads": holding(
+        lambda: Real(2.0), lambda s, read=np.real: read(s), assign, "real"
+    ),
+    "ctypes": holding(lambda: ctypes.c_double(2), lambda c: c.value, assign, "value"),
+    "buffer": holding(lambda: array.array("d", [2]), lambda a: np.frombuffer(a)[0], put, 0),
     "environment": lambda: (
         lambda: float(os.environ.get("CDESCENT_TEST_WEIGHT", 2)),
         lambda patch: patch.setenv("CDESCENT_TEST_WEIGHT", "5"),
@@ -191,6 +223,22 @@ def test_a_changed_file(tmp_path):
     for number in 2, 5:
         np.savetxt(path, [number])
         assert value(function, [1]) == number
+
+
+@pytest.mark.parametrize(
+    "read",
+    [lambda path: np.lib.format.open_memmap(path, "r"), lambda path: np.load(path, mmap_mode="r")],
+)
+def test_a_changed_mapped_file(read, tmp_path):
+    path = str(tmp_path / "weight.npy")
+    function = cd.jit(lambda x: x[0] * float(read(path)[0]))
+    for number in 2.0, 5.0:
+        np.save(path, [number])
+        assert value(function, [1]) == number
+
+
+def test_a_formula_among_the_names_of_math_is_traced():
+    assert value(cd.jit(eval("lambda x: sqrt(x[0])", dict(vars(math)))), [9]) == 3
 
 
 def test_a_running_solve_keeps_its_values():
