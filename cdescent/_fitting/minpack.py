@@ -50,8 +50,10 @@ def factors(jacobian: Array, residuals: Array) -> dict[str, Any]:
     """Of the pivoted QR factorization. The upper triangle of `fjac.T` is R."""
     packed, order, reflections, _, _ = lapack.dgeqp3(jacobian)
     rotated = lapack.dormqr("L", "T", packed, reflections, residuals[:, None], 1)[0]
+    for j in range(order.size):  # on a small fit, several times as quick as np.tril
+        packed[j + 1 :, j] = 0
     return {
-        "fjac": np.tril(packed.T),
+        "fjac": packed.T,
         "ipvt": order + (FIRST_COLUMN - 1),
         "qtf": rotated[: order.size, 0].copy(),
     }
