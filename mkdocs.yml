@@ -4,6 +4,7 @@ nav:
   - index.md
   - minimize.md
   - scipy.md
+  - hooks.md
   - examples.md
   - analysis.md
   - fitting.md

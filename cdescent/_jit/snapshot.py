@@ -51,7 +51,7 @@ TRANSPARENT |= {abc.ABC, typing.Generic}
 # The functions of these modules depend on their arguments alone, but for the ones named below.
 PURE_MODULES = {"builtins", "math", "cmath", "operator", "_operator", "itertools", "_functools"}
 PURE_PACKAGES = ("numpy.", "scipy.special.", "scipy.linalg.", "scipy._lib.", "scipy._external.")
-IMPURE_PACKAGES = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
+IMPURE_PACKAGES: tuple[str, ...] = ("numpy.random.", "numpy.lib._npyio_impl.", "numpy.ctypeslib.")
 IMPURE_PACKAGES += ("numpy.lib.format.", "numpy.lib._format_impl.", "numpy.lib._datasource.")
 IMPURE_PACKAGES += ("numpy.testing.", "numpy.f2py.")
 IMPURE = {"getattr", "hasattr", "vars", "dir", "globals", "locals", "eval", "exec", "__import__"}

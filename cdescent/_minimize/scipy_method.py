@@ -51,6 +51,12 @@ class _CustomMethod:
         options = self.options | given
         names = ("jac", "hess", "hessp", "bounds", "constraints", "tol", "callback")
         call = {name: options.pop(name) for name in names if name in options}
+        chosen = compiled_method(
+            self.method, None, call.get("bounds"), call.get("constraints"), None
+        )
+        if chosen is not None and not chosen.uses_hessian:
+            # A caller cannot know what a custom method uses, and so passes all that it has.
+            call["hess"] = call["hessp"] = None
         return minimize(fun, x0, args, self.method, options=options, **call, **self.settings)
 
     def lower(self) -> str:

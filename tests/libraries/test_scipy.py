@@ -116,7 +116,7 @@ def test_a_tape_ignores_the_error_state_and_leaves_it_alone(action):
         return np.sum((special.ndtri(x) - 0.3) ** 2) + np.sum(np.sqrt(np.maximum(x - 5, 0)))
 
     y = edge(T, 2, 5, 0.1)
-    with warnings.catch_warnings(), special.errstate(all=action):
+    with special.errstate(all=action):
         state = special.geterr()
         found = [cd.curve_fit(cd.jit(model), T, y, [1, 4.5, 1])[0]]
         found += list(cd.curve_fit_many(model, T, [y] * 4, [1, 4.5, 1], workers=2).x)
