@@ -21,6 +21,7 @@ from cdescent._batch.operands import is_lazy
 from cdescent._common.compiled import Compiled
 from cdescent._jit.jitted import Jitted
 from cdescent._jit.snapshot import UNCHANGING, Transparent
+from cdescent._jit.traced import Traced
 from cdescent._minimize.native import is_native
 
 # A mapped array of more bytes stays in its file. Less costs no more than the graph around it.
@@ -56,11 +57,9 @@ def captured_array(array: np.ndarray) -> np.ndarray:
         # Its elements overlap, as sliding windows do.
         span = as_strided(array, ((high - low) // size,), (size,)).copy()
         return as_strided(span, array.shape, array.strides, writeable=False)
-    return (
-        array.copy("K")
-        if compact.size == array.size
-        else np.broadcast_to(compact.copy(), array.shape)
-    )
+    if compact.size < array.size:
+        return np.broadcast_to(compact.copy(), array.shape)
+    return array.copy("K")
 
 
 def _is_mapped(array: Any) -> bool:
@@ -75,8 +74,11 @@ class Capture:
     def __init__(self) -> None:
         # The originals are held, so that their identities are not reused.
         self.copies: dict[int, tuple[Any, Any]] = {}
+        self.scopes = Scopes()
 
     def __call__(self, value: Any) -> Any:
+        if type(value) is Traced:  # tracing left it in a variable, and it cannot be pickled
+            return None
         if type(value) in UNCHANGING or isinstance(value, type | types.ModuleType):
             return value
         if id(value) not in self.copies:
@@ -131,9 +133,8 @@ class Capture:
         kind = type(value)
         path = getattr(sys.modules.get(kind.__module__), "__file__", None)
         is_record = kind in RECORDS or kind.__module__.startswith("cdescent.")
-        is_foreign = (
-            kind.__module__ in sys.builtin_module_names or _is_library(path)
-        ) and not is_record
+        is_installed = kind.__module__ in sys.builtin_module_names or _is_library(path)
+        is_foreign = is_installed and not is_record
         if is_foreign and not hasattr(kind, "__len__"):  # only a library's containers are data
             return value
         is_opaque = is_foreign or isinstance(value, tuple | list | dict)
@@ -155,7 +156,7 @@ class Capture:
         inner = getattr(inspect.unwrap(function), "__code__", code)
         if is_library and _is_library(inner.co_filename):
             return function
-        names = set() if is_library else _globals_read(code) & space.keys()
+        names = set() if is_library else _globals_used(code, "LOAD_GLOBAL") & space.keys()
         cells = {}
         for k, cell in enumerate(function.__closure__ or ()):
             with suppress(ValueError):  # a variable that has no value yet
@@ -166,13 +167,14 @@ class Capture:
             dict(enumerate(function.__defaults__ or ())),
             function.__kwdefaults__ or {},
         ]
-        twin = self._note(function, CapturedFunction(function))
+        keys = [id(space), *map(id, function.__closure__ or ())]
+        twin = self._note(function, CapturedFunction(function, self.scopes, keys))
         state = [
             {key: self(item) for key, item in part.items() if self._is_value(item)}
             for part in parts
         ]
         twin.__setstate__(state)
-        return twin if any(state) else function
+        return twin if any(state) or _globals_used(code, "STORE_GLOBAL") else function
 
     def _is_value(self, item: Any) -> bool:
         """The rest stays with the function, since it may be impossible to pickle."""
@@ -183,10 +185,23 @@ def _is_library(path: str | None) -> bool:
     return path is not None and path.startswith(LIBRARIES)
 
 
-def _globals_read(code: types.CodeType) -> set[str]:
-    nested = (_globals_read(inner) for inner in code.co_consts if type(inner) is types.CodeType)
+def _globals_used(code: types.CodeType, how: str) -> set[str]:
+    nested = (
+        _globals_used(inner, how) for inner in code.co_consts if type(inner) is types.CodeType
+    )
     steps = dis.get_instructions(code)
-    return {at.argval for at in steps if at.opname in ("LOAD_GLOBAL", "LOAD_NAME")}.union(*nested)
+    return {at.argval for at in steps if at.opname == how}.union(*nested)
+
+
+class Scopes(dict[int, Any]):
+    """The new globals and cells, by the identities that the originals had at the call.
+
+    Functions that shared one still do, as when `fun` leaves a gradient for `jac`. They fill it
+    again when they are unpickled.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scopes, ()
 
 
 class CapturedFunction(Transparent):
@@ -195,27 +210,29 @@ class CapturedFunction(Transparent):
     It is pickled as the original beside those values, so what can only be imported still is.
     """
 
-    def __init__(self, original: types.FunctionType) -> None:
+    def __init__(self, original: types.FunctionType, scopes: Scopes, keys: list[int]) -> None:
         functools.update_wrapper(self, original, updated=())
-        self.original = original
+        self.original, self.scopes, self.keys = original, scopes, keys
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.__wrapped__(*args, **kwargs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CapturedFunction, (self.original,), self.state
+        return CapturedFunction, (self.original, self.scopes, self.keys), self.state
 
     def __setstate__(self, state: list[dict[Any, Any]]) -> None:
         self.state, original = state, self.original
         variables, cells, defaults, keywords = state
+        space = self.scopes.setdefault(self.keys[0], original.__globals__.copy())
+        space.update(variables)
+        closure = list(original.__closure__ or ())
+        for k, value in cells.items():
+            closure[k] = self.scopes.setdefault(self.keys[1 + k], types.CellType(value))
         self.__wrapped__ = twin = types.FunctionType(
             original.__code__,
-            original.__globals__ | variables,
+            space,
             argdefs=tuple(defaults.get(*item) for item in enumerate(original.__defaults__ or ())),
-            closure=tuple(
-                types.CellType(cells[k]) if k in cells else cell
-                for k, cell in enumerate(original.__closure__ or ())
-            ),
+            closure=tuple(closure),
         )
         twin.__kwdefaults__ = (original.__kwdefaults__ or {}) | keywords
         twin.__dict__.update(vars(original))

@@ -90,6 +90,30 @@ def test_a_global_of_a_module_also_after_pickling(fun, monkeypatch):
         assert_allclose(result.compute().x, 4, atol=1e-6)
 
 
+def leaves_a_global(x):
+    global SLOPE
+    SLOPE = 2 * (x - 3)
+    return np.unique(x - 3)[0] ** 2
+
+
+@pytest.mark.filterwarnings("ignore:.*runs through Python")
+def test_functions_that_share_a_variable_still_do(monkeypatch):
+    monkeypatch.setitem(globals(), "SLOPE", None)
+    cloudpickle, slope = pytest.importorskip("cloudpickle"), None
+
+    def leaves_a_cell(x):
+        nonlocal slope
+        slope = 2 * (x - 3)
+        return np.unique(x - 3)[0] ** 2
+
+    for fun, jac in (leaves_a_cell, lambda x: slope), (leaves_a_global, lambda x: SLOPE):
+        lazy = cd.minimize_many(fun, da.zeros((2, 1)), jac=jac)
+        slope = None  # a closure is pickled with its variables
+        for result in lazy.compute(), pickle.loads(cloudpickle.dumps(lazy)).compute():
+            assert result.success.all()
+            assert_allclose(result.x, 3)
+
+
 def test_every_argument_of_a_fit(tmp_path):
     y = curves(6)[0]
     sigma = np.lib.format.open_memmap(tmp_path / "sigma.npy", "w+", float, X.shape)

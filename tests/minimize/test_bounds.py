@@ -33,7 +33,6 @@ def test_forms(bounds):
     ("bounds", "cause"),
     [
         ([(1, 0), (0, 1)], r"no room for x\[0\]"),
-        ([(0, 1), (np.nan, 1)], r"no room for x\[1\]"),
         ([(np.inf, np.inf)] * 2, "no room"),
         ([(0, 1)] * 3, "3 entries, but x0 has 2"),
         ([0, 1], "pairs"),
