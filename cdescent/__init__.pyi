@@ -80,6 +80,7 @@ from cdescent._minimize.fmin import fmin_l_bfgs_b as fmin_l_bfgs_b
 from cdescent._minimize.fmin import fmin_ncg as fmin_ncg
 from cdescent._minimize.scipy_method import scipy_method as scipy_method
 from cdescent._minimize.solve import minimize as minimize
+from cdescent._modeling.call import fit as fit
 from cdescent._objectives import Quadratic as Quadratic
 from cdescent._objectives import Rosenbrock as Rosenbrock
 from cdescent._steps import Backtracking as Backtracking
@@ -105,6 +106,7 @@ __all__ = [
     "Wolfe",
     "curve_fit",
     "curve_fit_many",
+    "fit",
     "fmin_bfgs",
     "fmin_cg",
     "fmin_l_bfgs_b",

@@ -92,7 +92,9 @@ def real_number(value: Any, name: str) -> float:
         return value
     if type(value) is np.ndarray and value.size == 1:
         value = value.item()
-    if isinstance(value, str | bytes | complex) or np.ndim(value) != 0:
+    if type(value) not in PLAIN_NUMBERS and (
+        isinstance(value, str | bytes | complex) or np.ndim(value) != 0
+    ):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     try:
         return float(value)

@@ -32,6 +32,12 @@ def parameter_names(f: Callable[..., Any]) -> list[str]:
     return [parameter.name for parameter in parameters if parameter.kind in POSITIONAL][1:]
 
 
+def names_for(f: Callable[..., Any], n: int) -> list[str]:
+    """Of the first n parameters, by number where the signature has none."""
+    names = parameter_names(f)[:n]
+    return names + [f"p[{j}]" for j in range(len(names), n)]
+
+
 def search_policy(search: Any, has_start: bool) -> bool | None:
     """True or False for always or never, and None for only after a poor fit."""
     if search is None:
@@ -39,6 +45,14 @@ def search_policy(search: Any, has_start: bool) -> bool | None:
     if not isinstance(search, bool | np.bool_):
         raise TypeError(f"search must be True, False or None, not {search!r}")
     return bool(search)
+
+
+def is_poisson(likelihood: Any, sigma: Any) -> bool:
+    if not isinstance(likelihood, str) or likelihood not in ("gaussian", "poisson"):
+        raise ValueError(f"likelihood must be 'gaussian' or 'poisson', not {likelihood!r}")
+    if likelihood == "poisson" and sigma is not None:
+        raise ValueError("likelihood='poisson' takes no sigma: a count's variance is its mean")
+    return likelihood == "poisson"
 
 
 def default_start(n: int, box: Box) -> Array:

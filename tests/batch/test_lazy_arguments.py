@@ -106,9 +106,10 @@ def test_functions_that_share_a_variable_still_do(monkeypatch):
         slope = 2 * (x - 3)
         return np.unique(x - 3)[0] ** 2
 
-    for fun, jac in (leaves_a_cell, lambda x: slope), (leaves_a_global, lambda x: SLOPE):
+    pairs = (leaves_a_cell, lambda x: slope), (leaves_a_global, lambda x: SLOPE)
+    for fun, jac in pairs:
         lazy = cd.minimize_many(fun, da.zeros((2, 1)), jac=jac)
-        slope = None  # a closure is pickled with its variables
+        slope = globals()["SLOPE"] = None  # a lambda is pickled with what tracing left there
         for result in lazy.compute(), pickle.loads(cloudpickle.dumps(lazy)).compute():
             assert result.success.all()
             assert_allclose(result.x, 3)

@@ -15,6 +15,7 @@ from _cdescent.least_squares.problem cimport clip
 from _cdescent.least_squares.state cimport evaluations_aside, evaluations_spent
 from _cdescent.linalg.simd.vectors cimport add_scaled, norm
 from _cdescent.objectives.misfit cimport Misfit
+from _cdescent.objectives.poisson cimport deviance_residual
 from _cdescent.objectives.stencil cimport stagger
 
 from _cdescent.common.quiet import quiet
@@ -55,16 +56,16 @@ cdef class Review:
         cdef Py_ssize_t pause = (PAUSE + PAUSE_PER_PARAMETER * n) * (n + 1 if counts_all else 1)
         return self.budget if self.policy == NEVER or self.budget < ROOMY * pause else pause
 
-    cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil:
+    cdef void begin(self, Quality quality) noexcept nogil:
         self.spent = self.uncounted = 0
         self.has_searched = self.has_found = False
-        self.quality = judge(solver) if is_success(reason) else Quality(DOUBTFUL, 1, 0)
+        self.quality = quality
+
+    cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil:
+        self.begin(judge(solver) if is_success(reason) else Quality(DOUBTFUL, 1, 0))
         if reason == CALLBACK or reason == WRONG_GRADIENT:
             return False
-        if self.policy != ALWAYS and self.quality.verdict == GOOD:
-            return False
-        if self.policy == NEVER and not (is_success(reason) and (
-                self.quality.verdict > DOUBTFUL or has_changed_sign(solver))):
+        if is_content(self, is_success(reason) and has_changed_sign(solver)):
             return False
         fall_silent(self, solver)
         try:
@@ -109,12 +110,22 @@ cdef class Review:
         return self.policy != NEVER
 
     @property
+    def must_search(self):
+        return self.policy == ALWAYS
+
+    @property
     def is_doubtful(self):
         return self.quality.verdict != GOOD
 
     def findings(self):
         """The remarks, the share of the data's variation that is explained, and the correlation."""
         return self.remarks(), 1 - self.quality.unexplained, self.quality.correlation
+
+
+cdef bint is_content(Review self, bint has_changed_sign) noexcept nogil:
+    if self.policy == NEVER and self.quality.verdict == DOUBTFUL:
+        return not has_changed_sign
+    return self.policy != ALWAYS and self.quality.verdict == GOOD
 
 
 cdef int fall_silent(Review self, Solver solver) except -1 nogil:
@@ -229,14 +240,31 @@ cdef bint follows_jacobian(Review self, Solver solver) except -1 nogil:
     cdef double* error = solver.problem.trial_r
     cdef double step, least = INFINITY
     self.spent += 1
-    solver.problem.residuals.values(solver.problem.trial_x, error)
-    add_scaled(m, error, -1, solver.problem.r, error)
+    if (<Misfit>solver.problem.residuals).poisson:
+        change_of_means(self, solver, error)
+    else:
+        solver.problem.residuals.values(solver.problem.trial_x, error)
+        add_scaled(m, error, -1, solver.problem.r, error)
     cdef double change = norm(m, error)
     for j in range(solver.n):
         step = solver.problem.trial_x[j] - solver.problem.x[j]
         add_scaled(m, error, -step, solver.jacobian.matrix + j * m, error)
         least = min(least, fabs(step) * solver.jacobian.norms[j]) if step else least
     return norm(m, error) < LINEAR * least + JACOBIAN_ERROR * change < INFINITY and least > 0
+
+
+cdef int change_of_means(Review self, Solver solver, double* out) except -1 nogil:
+    """The residuals of counts bend even where the model does not, so this follows their tangent."""
+    cdef Py_ssize_t i
+    cdef double* means = solver.jacobian.near
+    cdef double slope
+    self.spent += 1
+    (<Misfit>solver.problem.residuals).means(solver.problem.x, means)
+    (<Misfit>solver.problem.residuals).means(solver.problem.trial_x, out)
+    for i in range(solver.problem.m):
+        deviance_residual(means[i], (<Misfit>solver.problem.residuals).y[i], &slope)
+        out[i] = slope * (out[i] - means[i])
+    return 0
 
 
 cdef bint is_linear(Review self, Solver solver) except -1 nogil:
