@@ -96,6 +96,8 @@ class Capture:
             return captured_array(value)
         if kind is tuple:
             return tuple(map(self, value))
+        if isinstance(value, tuple) and hasattr(kind, "_make"):
+            return kind._make(map(self, value))
         if kind is list:
             items = self._note(value, [])
             items += map(self, value)

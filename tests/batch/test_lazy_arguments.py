@@ -133,6 +133,19 @@ def test_every_argument_of_a_fit(tmp_path):
     assert_identical(lazy.compute(), wanted)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits are poor")
+def test_a_model_with_a_fixed_parameter():
+    y, scale = curves(4)[0], np.ones(1)
+
+    def model(x, a, b, c):
+        return scale * decay(x, a, b, c)
+
+    wanted = cd.curve_fit_many(model, X, y, fixed={"c": 0.5}, search=False)
+    lazy = cd.curve_fit_many(model, X, da.from_array(y), fixed={"c": 0.5}, search=False)
+    scale *= 2
+    assert_identical(lazy.compute(), wanted)
+
+
 @given(
     st.sampled_from([(), (1,), (4,), (3, 1), (3, 4)]),
     st.integers(1, 3),
