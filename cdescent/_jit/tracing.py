@@ -211,9 +211,13 @@ class Trace:
             graph.refusal, graph.blamed = TraceError(problem), VARIABLE
         return result.node
 
-    def _tape(self, programs: list[Program], direction: Node | None = None) -> tuple[Tape, dict[Node, int]]:
+    def _tape(
+        self, programs: list[Program], direction: Node | None = None
+    ) -> tuple[Tape, dict[Node, int]]:
         variable = self._vector(VARIABLE)
-        tape, operands = assemble(self.n, variable, direction, self._inputs, programs, self._excerpts)
+        tape, operands = assemble(
+            self.n, variable, direction, self._inputs, programs, self._excerpts
+        )
         return equip(tape, self._signature.compile), operands
 
     def _assemble(self, result: Node, gradient: Node | None = None) -> Tape:

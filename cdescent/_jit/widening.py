@@ -41,6 +41,10 @@ class Wide(NamedTuple):
     places: np.ndarray
 
 
+def widened(size: int) -> int:
+    return size if size == 1 else LANES * size
+
+
 def can_widen(node: Node, variable: Node) -> bool:
     operation = node.operation
     if isinstance(operation, Elementwise):
@@ -61,13 +65,16 @@ def widen(model: Model, counts: bool) -> Wide | None:
         return None
     # Where no untaken branch or pole is expected, a NaN may be left to the careful solver.
     is_smooth = SMOOTH.issuperset(node.operation.name for node in varying)
-    replacements: dict[Any, Any] = {total: lane_sum, chain: RULES["multiply"] if is_smooth else chain}
+    replacements: dict[Any, Any] = {
+        total: lane_sum,
+        chain: RULES["multiply"] if is_smooth else chain,
+    }
     inputs: list[Node] = []
     wide: dict[Node, Node] = {}
     fed: list[Node] = []
 
     def new_input(size: int) -> Node:
-        inputs.append(graph.add(ARGUMENT, (), size if size == 1 else LANES * size, len(inputs)))
+        inputs.append(graph.add(ARGUMENT, (), widened(size), len(inputs)))
         inputs[-1].sources = VARIABLE
         return inputs[-1]
 
@@ -86,16 +93,21 @@ def widen(model: Model, counts: bool) -> Wide | None:
             wide[node] = parameters[node.detail.start]
         elif node is not model.variable:
             operation = replacements.get(node.operation, node.operation)
-            operands, size = tuple(map(in_lanes, node.operands)), node.size
-            wide[node] = graph.add(operation, operands, size if size == 1 else LANES * size)
+            wide[node] = graph.add(
+                operation, tuple(map(in_lanes, node.operands)), widened(node.size)
+            )
     values, *columns = map(in_lanes, roots)
     values, *for_counts = scoring(values, data) if counts else [values, *[graph.zero] * 3]
     kept = [values, in_lanes(ties), *for_counts, *columns, *parameters, data]
     kept += [wide[node] for node in fed]
-    tape, operands = assemble(1, graph.argument(2, VARIABLE), None, inputs, [Program(kept=kept)], {})
+    tape, operands = assemble(
+        1, graph.argument(2, VARIABLE), None, inputs, [Program(kept=kept)], {}
+    )
     places = np.zeros((len(kept), 3), np.intp)
     places[:, 0] = [operands[node] for node in kept]
-    places[len(kept) - len(fed) :, 1:] = np.reshape([(model.operands[n], n.size) for n in fed], (-1, 2))
+    places[len(kept) - len(fed) :, 1:] = np.reshape(
+        [(model.operands[n], n.size) for n in fed], (-1, 2)
+    )
     graph.clear()
     return Wide(tape, places)
 

@@ -6,4 +6,6 @@ from _cdescent.tape.tape import Workspace
 
 @final
 class LaneModel:
-    def __init__(self, narrow: Workspace, wide: Workspace, places: NDArray[Any], m: int) -> None: ...
+    def __init__(
+        self, narrow: Workspace, wide: Workspace, places: NDArray[Any], m: int
+    ) -> None: ...
