@@ -10,11 +10,13 @@ from _cdescent.tape.tape import Workspace
 
 
 def lanes_for(solver: Solver, misfit: Misfit, review: Review) -> Lanes | None:
+    """Those for the fit itself. The review gets them too, for its search."""
     model = misfit.model
     if type(model) is not TapeResiduals or not model.n <= MOST_PARAMETERS or model.n >= model.m:
         return None
     narrow = model.workspace
     wide = narrow.source.variants.traces[0].in_lanes(misfit.poisson)
-    if wide is None or review.must_search or not takes_settings(solver):
+    if wide is None or not takes_settings(solver):
         return None
-    return Lanes(solver, LaneModel(narrow, Workspace(wide.tape), wide.places, model.m))
+    review.lanes = Lanes(solver, LaneModel(narrow, Workspace(wide.tape), wide.places, model.m))
+    return None if review.must_search else review.lanes

@@ -141,7 +141,7 @@ def least_squares(
             n, method, box, jac, ftol, xtol, gtol, x_scale, loss, f_scale, diff_step, max_nfev
         )
 
-        def solve(fun: Callable[..., Any]) -> OptimizeResult | None:
+        def solve(fun: Any) -> "OptimizeResult | None":
             residuals = core_residuals(fun, jac, start, tuple(args), kwargs or {})
             if method == "lm" and residuals.m < n:
                 raise ValueError(

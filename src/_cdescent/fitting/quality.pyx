@@ -95,16 +95,11 @@ cdef Quality judge_residuals(Misfit misfit, const double* residuals, double left
 
 
 cdef double inflation(State state) noexcept nogil:
-    cdef Py_ssize_t i, j, k = state.subspace.k
-    cdef const double* row
-    cdef double most = 1
+    cdef Py_ssize_t j
     for j in range(state.n):
         if not state.model.units[j] and state.problem.lower[j] != state.problem.upper[j]:
             return INFINITY
-    for i in range(k):
-        row = state.subspace.inverse + i * k
-        most = max(most, dot(k, row, row))
-    return most if state.subspace.regular else INFINITY
+    return state.subspace.inflation if state.subspace.regular else INFINITY
 
 
 cdef double variation(Misfit misfit, double* data, double* level) noexcept nogil:

@@ -4,6 +4,7 @@ from _cdescent.common.monitor cimport Monitor
 from _cdescent.common.stop cimport Reason
 from _cdescent.fitting.quality cimport Quality
 from _cdescent.fitting.search cimport Search
+from _cdescent.least_squares.lanes cimport Lanes
 from _cdescent.least_squares.solver cimport Solver
 
 
@@ -18,6 +19,8 @@ cdef class Review:
     cdef Py_ssize_t budget
     cdef Monitor monitor
     cdef object reduce, silence
+    # None, or lanes for the model, of which the search makes a twin for its draws.
+    cdef public Lanes lanes
     # Made when first needed.
     cdef Solver spare
     cdef Search search

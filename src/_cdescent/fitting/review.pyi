@@ -4,11 +4,13 @@ from typing import Any, final
 from numpy.typing import NDArray
 
 from _cdescent.common.monitor import Monitor
+from _cdescent.least_squares.lanes import Lanes
 from _cdescent.least_squares.solver import Solver
 from _cdescent.objectives.residuals import Residuals
 
 @final
 class Review:
+    lanes: Lanes | None
     spent: int
     uncounted: int
     has_searched: bool

@@ -230,7 +230,9 @@ cdef bint choose_data(Review self, Py_ssize_t count) except -1 nogil:
     if is_large or self.search is None or self.search.solver is not self.spare:
         with gil:
             part = on_subsample(self.spare, count, self.reduce) if is_large else None
-            self.search = Search(part or self.spare)
+            in_lanes = self.lanes is not None and not self.lanes.misfit.poisson
+            self.search = Search(part or self.spare,
+                                 self.lanes.twin(self.spare) if in_lanes else None)
     return self.search.solver is not self.spare
 
 

@@ -11,17 +11,21 @@ from _cdescent.common.stop cimport START_NOT_FINITE, is_success
 from _cdescent.fitting.guesses cimport PLACE, PURE, WIDTH, Kind
 from _cdescent.fitting.quality cimport GOOD, judge
 from _cdescent.fitting.random cimport below, chance, log_uniform
+from _cdescent.least_squares.lanes cimport Lanes
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.least_squares.state cimport evaluations_aside, evaluations_spent
+from _cdescent.tape.machine cimport LANES
 
 import numpy as np
 
 
-# The rows of the tables: the candidates, then the best fit and the draw in hand.
+# The rows of the tables: the candidates, the best fit, the draw in hand, and four that wait.
 cdef enum:
     CANDIDATES = 10
     BEST = CANDIDATES
-    TRIAL, ROWS
+    TRIAL
+    DRAWN
+    ROWS = DRAWN + 4
 
 # For each parameter that is not linear, up to the last number of them: the draws that are screened,
 # and the changes that each candidate tries. More gained nothing on benchmarks/fitting/everyday.py.
@@ -41,9 +45,9 @@ cdef double SAME = 1e-6
 cdef class Search:
     """`solver` is the search's own, and its bounds must be set before each run."""
 
-    def __init__(self, Solver solver not None):
+    def __init__(self, Solver solver not None, Lanes lanes):
         self.solver, self.n = solver, solver.n
-        self.guesses, self.separation = Guesses(solver.problem), Separation(solver.problem)
+        self.guesses, self.separation = Guesses(solver.problem), Separation(solver.problem, lanes)
         self.points, self.origins = np.zeros((ROWS, self.n)), np.zeros((ROWS, self.n))
         self.kinds, self.norms = np.zeros((ROWS, self.n), np.intc), np.empty(ROWS)
 
@@ -101,7 +105,7 @@ cdef int choose_candidates(Search self, bint has_best, bint is_wide) except -1 n
 
     Changes can lead every candidate into one broad valley, so a wide round spends them on draws.
     """
-    cdef Py_ssize_t i, k, fresh = CANDIDATES // 2 if has_best else CANDIDATES
+    cdef Py_ssize_t k, fresh = CANDIDATES // 2 if has_best else CANDIDATES
     cdef Py_ssize_t count = min(self.separation.other_count, MOST_COUNTED)
     cdef Py_ssize_t changes = 0 if is_wide else CHANGES
     cdef Py_ssize_t draws = DRAWS + CANDIDATES * (CHANGES - changes)
@@ -110,14 +114,7 @@ cdef int choose_candidates(Search self, bint has_best, bint is_wide) except -1 n
     cdef double effort = count * min((self.budget - self.spent()) / (2 * cost), 1) if count else 0
     for k in range(CANDIDATES):
         self.norms[k] = INFINITY
-    for i in range(<Py_ssize_t>(effort * draws) + (self.spent() < self.budget)):
-        copy_row(self, BEST, TRIAL)
-        if has_best and i % 2:
-            change_two(self)
-            screen(self, fresh, CANDIDATES)
-        else:
-            draw_afresh(self)
-            screen(self, 0, fresh)
+    screen_draws(self, <Py_ssize_t>(effort * draws) + (self.spent() < self.budget), fresh)
     for k in range(CANDIDATES):
         for _ in range(<Py_ssize_t>(effort * changes) if self.norms[k] < INFINITY else 0):
             copy_row(self, k, TRIAL)
@@ -126,6 +123,28 @@ cdef int choose_candidates(Search self, bint has_best, bint is_wide) except -1 n
             else:
                 change_one(self, any_other(self))
             screen(self, k, k + 1)
+    return 0
+
+
+cdef int screen_draws(Search self, Py_ssize_t draws, Py_ssize_t fresh) except -1 nogil:
+    """Four at a time. Every other one changes the best fit, if some candidates are not fresh."""
+    cdef Py_ssize_t k, count
+    while draws:
+        count = min(draws, LANES)
+        draws -= count
+        for k in range(count):
+            copy_row(self, BEST, TRIAL)
+            if fresh < CANDIDATES and k % 2:
+                change_two(self)
+            else:
+                draw_afresh(self)
+            copy_row(self, TRIAL, DRAWN + k)
+        self.separation.complete_all(&self.points[DRAWN, 0], count, &self.norms[DRAWN])
+        for k in range(count):
+            if fresh < CANDIDATES and k % 2:
+                admit(self, DRAWN + k, fresh, CANDIDATES)
+            else:
+                admit(self, DRAWN + k, 0, fresh)
     return 0
 
 
@@ -188,19 +207,23 @@ cdef void change_two(Search self) noexcept nogil:
 
 
 cdef int screen(Search self, Py_ssize_t first, Py_ssize_t end) except -1 nogil:
-    """The trial replaces the worst of these candidates, or one that it only repeats."""
+    self.norms[TRIAL] = self.separation.complete(&self.points[TRIAL, 0])
+    admit(self, TRIAL, first, end)
+    return 0
+
+
+cdef void admit(Search self, Py_ssize_t row, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    """The draw replaces the worst of these candidates, unless it only repeats one."""
     cdef Py_ssize_t k, worst = first
-    cdef double norm = self.separation.complete(&self.points[TRIAL, 0])
+    cdef double norm = self.norms[row]
     for k in range(first, end):
         if fabs(self.norms[k] - norm) <= SAME * norm:
-            return 0
+            return
         if self.norms[k] > self.norms[worst]:
             worst = k
     if norm < self.norms[worst]:
-        self.norms[TRIAL] = norm
-        memcpy(&self.origins[TRIAL, 0], &self.points[TRIAL, 0], self.n * sizeof(double))
-        copy_row(self, TRIAL, worst)
-    return 0
+        memcpy(&self.origins[row, 0], &self.points[row, 0], self.n * sizeof(double))
+        copy_row(self, row, worst)
 
 
 cdef bint fit(Search self, Py_ssize_t k, Py_ssize_t steps) except -1 nogil:

@@ -1,6 +1,7 @@
 cimport cython
 
 from _cdescent.fitting.guesses cimport Guesses
+from _cdescent.least_squares.lanes cimport Lanes
 from _cdescent.least_squares.problem cimport Problem
 from _cdescent.objectives.misfit cimport Misfit
 
@@ -9,6 +10,7 @@ from _cdescent.objectives.misfit cimport Misfit
 cdef class Separation:
     cdef Problem problem
     cdef Misfit misfit
+    cdef Lanes lanes  # or None
     cdef Py_ssize_t n, m, evaluations
     # The free parameters: those that enter linearly, together, and the others.
     cdef Py_ssize_t[::1] linear, others
@@ -21,3 +23,5 @@ cdef class Separation:
     # Gives them their best values beside the others in x. Returns the draw's score: the root of
     # twice the cost, or more.
     cdef double complete(self, double* x) except -1 nogil
+    # The same for up to four rows of n numbers. There must be room for four.
+    cdef int complete_all(self, double* points, Py_ssize_t count, double* scores) except -1 nogil

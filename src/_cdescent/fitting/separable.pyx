@@ -1,13 +1,15 @@
 """Parameters that enter linearly need no guess: linear least squares gives them for each draw of
 the others (Golub and Pereyra, SIAM J. Numer. Anal. 10, 1973)."""
 cimport cython
-from libc.math cimport INFINITY, isfinite, pow
+from libc.math cimport INFINITY, isfinite, pow, sqrt
 from libc.string cimport memcpy
 
 from _cdescent.fitting.random cimport uniform
+from _cdescent.least_squares.lanes cimport System, entry, is_safe_square
 from _cdescent.least_squares.problem cimport clip
 from _cdescent.linalg.dense cimport cholesky, cholesky_solve
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.tape.machine cimport LANES
 
 import numpy as np
 
@@ -24,6 +26,8 @@ cdef double RIDGE = 1e-10
 cdef double CANCELLING = 0.3
 # Counts are raised at most this often, to make all means positive.
 cdef int LIFTS = 3
+# A lane has lost eight digits of a score if both a pivot and the cost fall to this share.
+cdef double LEAST_SHARE = 1e-4
 
 # The rows of `small`.
 cdef enum:
@@ -32,9 +36,10 @@ cdef enum:
 
 @cython.final
 cdef class Separation:
-    def __init__(self, Problem problem not None):
+    def __init__(self, Problem problem not None, Lanes lanes):
         cdef Py_ssize_t n = problem.n
         self.problem, self.misfit, self.n, self.m = problem, problem.residuals, n, problem.m
+        self.lanes = lanes
         self.linear, self.others = np.empty(n, np.intp), np.empty(n, np.intp)
         self.points, self.small = np.empty((3, n)), np.empty((SMALL_ROWS, n))
         self.columns, self.gram = np.empty((max(n + 1, 3), self.m)), np.empty((2, n * n))
@@ -88,8 +93,47 @@ cdef class Separation:
         size = norm(self.m, rest)
         if self.problem.loss is not None and isfinite(size):
             self.problem.loss.residual_norm(self.m, rest, &size)
-        size *= pow(max(terms / (self.misfit.data_norm or INFINITY), 1), CANCELLING)
-        return size if isfinite(size) else INFINITY
+        return score(self, size, terms)
+
+    cdef int complete_all(self, double* points, Py_ssize_t count, double* scores) except -1 nogil:
+        cdef Py_ssize_t i, j, k
+        cdef bint in_lanes = self.lanes is not None and count == LANES
+        if in_lanes:
+            for i in range(self.linear_count):
+                j = self.linear[i]
+                for k in range(LANES):
+                    points[k * self.n + j] = clip(0, self.problem.lower[j], self.problem.upper[j])
+            self.problem.monitor.poll()
+            self.lanes.step_from(points, &self.linear[0], self.linear_count)
+        for k in range(count):
+            if not (in_lanes and completes_from_lane(self, k, points + k * self.n, scores + k)):
+                scores[k] = self.complete(points + k * self.n)
+        return 0
+
+
+cdef double score(Separation self, double size, double terms) noexcept nogil:
+    size *= pow(max(terms / (self.misfit.data_norm or INFINITY), 1), CANCELLING)
+    return size if isfinite(size) else INFINITY
+
+
+cdef bint completes_from_lane(Separation self, Py_ssize_t k, double* x, double* out) noexcept nogil:
+    """False where squares lose too much, or a coefficient passes a bound."""
+    cdef Py_ssize_t i, j
+    cdef const System* system = self.lanes.system
+    cdef double square, terms = 0, left = 1 - system.gain[k]
+    if not (system.least_pivot[k] > LEAST_SHARE and left > LEAST_SHARE
+            and is_safe_square(system.here.square[k])):
+        return False
+    for i in range(self.linear_count):
+        j = self.linear[i]
+        square = system.here.gram[entry(j, j)][k]
+        x[j] += system.newton[j][k]
+        if not (is_safe_square(square) and self.problem.lower[j] <= x[j] <= self.problem.upper[j]):
+            return False
+        terms += abs(system.newton[j][k]) * sqrt(square)
+    self.evaluations += self.linear_count + 1
+    out[0] = score(self, sqrt(left * system.here.square[k]), terms)
+    return True
 
 
 cdef double predict(Separation self, const double* x, double* out) except -1 nogil:

@@ -35,7 +35,7 @@ cdef extern from "least_squares/lane_system.h":
         double[4] running, accepted, radius, gain, relative_step, least_pivot, largest_term
         double[4] length, predicted, slope, plain, extrapolated
         double[MOST][4] lower, upper, x, trial_x, reach, scales, crossings, active, pinned
-        double[MOST][4] step, correction
+        double[MOST][4] newton, step, correction
         double[4] correction_share
         double* slopes
         Samples4 samples
@@ -88,4 +88,15 @@ cdef class Lanes:
     cdef void load(self, Py_ssize_t k, const double* start) noexcept nogil
     # Iterates until a problem has ended. Its residuals last until the next call.
     cdef int advance(self) except -1 nogil
+    # Lanes of their own, for another solver of the same Misfit.
+    cdef Lanes twin(self, Solver solver)
+    # In place of a solve: the undamped step of the chosen parameters alone, without bounds, from
+    # four points of the problem that the Misfit has. It is left in the system.
+    cdef int step_from(self, const double* points, const Py_ssize_t* chosen,
+                       Py_ssize_t count) except -1 nogil
     cdef void residuals(self, Py_ssize_t k, double* out) noexcept nogil
+
+
+cdef inline bint is_safe_square(double square) noexcept nogil:
+    """Such squares neither overflow nor underflow, even when they are multiplied."""
+    return 1e-140 < square < 1e140

@@ -23,6 +23,7 @@ from _cdescent.least_squares.trust_region cimport (
 )
 from _cdescent.tape.lane_model cimport COUNT_WEIGHTS, DEVIANCE, DEVIANCES, MODEL_VALUES
 from _cdescent.tape.machine cimport LANES, Operand
+from _cdescent.tape.tape cimport Workspace
 
 
 cdef extern from *:
@@ -47,8 +48,6 @@ cdef Py_ssize_t MOST_EVALUATIONS = 50, MOST_REFUSALS = 6
 # Rounding costs the normal equations as many digits as the variance is inflated by. That leaves a
 # step five, and a variance eight.
 cdef double LEAST_PIVOT = 1e-10, MOST_INFLATION = 1e7
-# Squares of norms between these neither overflow nor underflow, even when they are multiplied.
-cdef double SMALLEST = 1e-70, LARGEST = 1e70
 # A parameter that the undamped step would still change by this share may be running away.
 cdef double SETTLED = 1e-3
 
@@ -154,6 +153,26 @@ cdef class Lanes:
                 self.each[k].phase = GIVEN_UP
         return 0
 
+    cdef Lanes twin(self, Solver solver):
+        return Lanes(solver, LaneModel(self.model.narrow, Workspace(self.model.wide.tape),
+                                       self.model.places, self.m))
+
+    cdef int step_from(self, const double* points, const Py_ssize_t* chosen,
+                       Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef System* system = self.system
+        for k in range(LANES):
+            self.load(k, points + k * self.n)
+            system.accepted[k] = True
+            for j in range(self.n):
+                system.lower[j][k] = system.upper[j][k] = points[k * self.n + j]
+            for j in range(count):
+                system.lower[chosen[j]][k], system.upper[chosen[j]][k] = -INFINITY, INFINITY
+        self.model.evaluate()
+        accumulate(system)
+        linearize(system)
+        return 0
+
     cdef void residuals(self, Py_ssize_t k, double* out) noexcept nogil:
         cdef Py_ssize_t i, stride = LANES * self.system.samples.values.step
         cdef const double* values = self.system.samples.values.data + k
@@ -201,7 +220,7 @@ cdef inline bint accepts(Lanes self, Py_ssize_t k) noexcept nogil:
     lane.evaluations += 1
     if lane.phase == STARTING:
         system.radius[k] = sqrt(square)
-        is_good = square < LARGEST * LARGEST and SMALLEST < lane.data_norm < LARGEST
+        is_good = is_safe_square(square or 1) and is_safe_square(lane.data_norm * lane.data_norm)
         lane.phase = PROPOSED if is_good else GIVEN_UP
         return is_good
     if lane.evaluations >= MOST_EVALUATIONS or lane.refusals > MOST_REFUSALS or not predicted > 0:
@@ -311,7 +330,7 @@ cdef bint is_ordinary(Lanes self, Py_ssize_t k) noexcept nogil:
             continue
         square = system.here.gram[entry(j, j)][k]
         inflation = square * system.inverse[entry(j, j)][k]
-        if not (inflation < MOST_INFLATION and SMALLEST * SMALLEST < square < LARGEST * LARGEST):
+        if not (inflation < MOST_INFLATION and is_safe_square(square)):
             return False
         if is_slight(sqrt(square), system.reach[j][k], magnitude):
             return False

@@ -24,6 +24,8 @@ cdef class Subspace:
     cdef double cosine
     # How much of `cosine` the errors of the Jacobian could account for.
     cdef double cosine_error
+    # The most by which the others inflate the variance of one parameter, if it is regular.
+    cdef double inflation
     # Of the last solve().
     cdef double damping
 

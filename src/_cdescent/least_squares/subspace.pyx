@@ -12,8 +12,8 @@ from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
 
 # The errors of the Jacobian are estimates, so they are taken this many times over.
 cdef double MARGIN = 4
-# The error of the cosine that an exact Jacobian has where the lanes give up.
-cdef double WELL_CONDITIONED = 1e-8
+# The inflation of the variances at which the lanes give up.
+cdef double WELL_CONDITIONED = 1e10
 
 
 @cython.final
@@ -52,7 +52,7 @@ cdef class Subspace:
         cdef const double* whole = self.model.triangle
         cdef double* block = self.model.block
         cdef double* q = NULL
-        cdef double squared_error = 0
+        cdef double inflation, squared_error = 0
         for j in range(n):
             if not self.held[j]:
                 self.free[k] = j
@@ -72,8 +72,11 @@ cdef class Subspace:
             absorb_rows(k, self.triangle, n, block, self.model.scratch)
         q = self.triangle + k * (k + 1)
         invert_triangle(k, self.triangle, self.inverse)
+        self.inflation = 1
         for i in range(k):
-            squared_error += self.error(i) ** 2 * dot(k, self.inverse + i * k, self.inverse + i * k)
+            inflation = dot(k, self.inverse + i * k, self.inverse + i * k)
+            self.inflation = max(self.inflation, inflation)
+            squared_error += self.error(i) ** 2 * inflation
             self.newton[i] = -dot(k, self.inverse + i * k, q)
         self.decomposition = NO_DECOMPOSITION
         self.regular = squared_error < 1
@@ -134,7 +137,7 @@ cdef class Subspace:
         cdef Py_ssize_t j
         cdef double length, slope, term, shifted, damping = 0
         # A well-conditioned model starts from zero, as the lanes must, so that both take one step.
-        for j in range(0 if self.regular and self.cosine_error < WELL_CONDITIONED else self.k):
+        for j in range(0 if self.regular and self.inflation < WELL_CONDITIONED else self.k):
             if self.values[j]:
                 damping = max(damping, abs(self.slopes[j]) / radius - self.values[j] ** 2)
         for _ in range(30):
