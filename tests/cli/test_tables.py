@@ -76,7 +76,7 @@ KINDS = {
     "long line": NAMED.replace("b,", "b" * 200_000 + ","),
     "quotes within cells": NAMED.replace("a,1", '5" pipe,1').replace("b,", '"a ""b"", c",'),
     "joined files": NAMED.replace("b,", "\ufeffb,"),
-    "gzip": gzip.compress(NAMED.encode("utf-16")),
+    "gzip": gzip.compress(NAMED.encode("utf-16"), mtime=0),
     "bz2": bz2.compress(NAMED.encode()),
     "xz": lzma.compress(NAMED.encode(), preset=0),
 }
@@ -124,7 +124,7 @@ def test_names_and_letters_decide_on_the_sphere(median, content, options, x):
         ("lon,lat\n10°N,20°E\n", ["--sphere"], "'10°N' in column 'lon' is not a longitude"),
         ("lon,lat\n-10°W,20\n", ["--sphere"], "line 2: '-10°W' in column 'lon' is not a number"),
         ("a_lat,b_lat\n1,2\n", ["--sphere", "--columns", "1", "2"], "both named like a latitude"),
-        (gzip.compress(NAMED.encode())[:-9], [], "damaged or cut short"),
+        (gzip.compress(NAMED.encode(), mtime=0)[:-9], [], "damaged or cut short"),
         (bz2.compress(NAMED.encode())[:20] + bytes(50), [], "damaged or cut short"),
         (NAMED, ["--comment", '"'], "--comment must be a mark"),
     ],
@@ -189,7 +189,7 @@ def test_a_compressed_pipe_and_a_clean_exit(tmp_path):
     program = "import sys, cdescent._cli as c; c.main(); print(*sys.modules, file=sys.stderr)"
     done = subprocess.run(
         [sys.executable, "-c", program, "median", "--columns", "x", "y"],
-        input=gzip.compress(NAMED.encode()),
+        input=gzip.compress(NAMED.encode(), mtime=0),
         capture_output=True,
         cwd=tmp_path,
         timeout=60,
