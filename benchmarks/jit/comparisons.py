@@ -13,6 +13,7 @@ from scipy import optimize, special
 
 import cdescent as cd
 from _cdescent.tape.tape import evaluate
+from benchmarks.batch import comparisons as batch
 from benchmarks.comparison import Comparison
 from benchmarks.data import Unavailable
 from benchmarks.minimize import reference
@@ -78,6 +79,8 @@ def hot_run() -> Comparison:
         "Numba, by hand",
         partial(loops().backtracking_in_plane, 2.0, 5.0, 1e-5),
         check,
+        "the built-in Rosenbrock",
+        lambda: cd.minimize(cd.Rosenbrock(), [2, 5], method="gradient", step=rule),
         target=1,
     )
 
@@ -97,6 +100,30 @@ def bfgs(traced: bool) -> Comparison:
         lambda: optimize.minimize(rosenbrock, x0, jac=exact, method="BFGS"),
         check,
         target=100 if traced else None,
+    )
+
+
+def bfgs_beside_numba() -> Comparison:
+    x0 = np.array([-1.2, 1.0])
+    return Comparison(
+        "jit: BFGS on Rosenbrock in plain Python",
+        partial(cd.minimize, interpreted(rosenbrock), x0),
+        "Numba, by hand",
+        partial(batch.loops().minimize_valleys, x0, np.ones(1)),
+        lambda ours, peer: assert_allclose([ours.x, peer[0]], 1, atol=1e-4),
+        heavy=True,
+    )
+
+
+def curve_fit_beside_numba() -> Comparison:
+    (t, y), p0 = decay_data(50), np.ones(3)
+    return Comparison(
+        "jit: `curve_fit` of a·exp(−bt) + c, 50 points",
+        partial(cd.curve_fit, interpreted(decay), t, y, p0),
+        "Numba, by hand",
+        partial(batch.loops().fit_decays, t, y[None], p0),
+        lambda ours, peer: assert_allclose(ours[0], peer[0], rtol=1e-4),
+        heavy=True,
     )
 
 
@@ -192,6 +219,7 @@ CASES = {
     "reference_run": reference_run,
     "hot_run": hot_run,
     "bfgs": lambda: bfgs(traced=True),
+    "bfgs_numba": bfgs_beside_numba,
     "bfgs_first_call": lambda: bfgs(traced=False),
     "logistic_regression": partial(logistic_regression, 500, 10, 4),
     "logistic_regression_large": partial(logistic_regression, 20_000, 50, 2.5),
@@ -208,6 +236,7 @@ CASES = {
         "a Hill curve", hill, np.geomspace(0.01, 100, 500), (0.2, 2, 1.5, 1.3), (0.1, 1, 1, 1), 7
     ),
     "curve_fit": lambda: curve_fit(50, 6),
+    "curve_fit_numba": curve_fit_beside_numba,
     "curve_fit_long": lambda: curve_fit(10**6, None),
     "long_model": long_model,
 }

@@ -153,7 +153,7 @@ def against_optimistix() -> Comparison:
     )
 
 
-def start_up(work: str, ours: str, target: float | None) -> Comparison:
+def start_up() -> Comparison:
     def python(program: str) -> Callable[[], int]:
         return partial(subprocess.call, [sys.executable, "-c", program])
 
@@ -162,7 +162,11 @@ def start_up(work: str, ours: str, target: float | None) -> Comparison:
 
     peer = "`import scipy.optimize`", python("import scipy.optimize")
     floor = "an empty program", python("")
-    return Comparison(work, python(ours), *peer, check, *floor, target=target, heavy=True)
+    ours = (
+        "`from cdescent import minimize`, in a new process",
+        python("from cdescent import minimize"),
+    )
+    return Comparison(*ours, *peer, check, *floor, heavy=True)
 
 
 CASES = {
@@ -181,8 +185,5 @@ CASES = {
         for name in ("mesh3e1", "nos4", "494_bus", "bcsstk03")
     },
     "optimistix": against_optimistix,
-    "import": partial(start_up, "`import cdescent`, in a new process", "import cdescent", 1),
-    "import_minimize": partial(
-        start_up, "`from cdescent import minimize`", "from cdescent import minimize", None
-    ),
+    "import": start_up,
 }

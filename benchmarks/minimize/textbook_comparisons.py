@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 
 import cdescent as cd
 from benchmarks.comparison import Comparison
-from benchmarks.data import Unavailable
 from benchmarks.minimize import reference
+from benchmarks.minimize.by_hand_comparisons import loops
 
 START = np.array([2.0, 5.0])
 CLASSIC = cd.Backtracking(2, 0.25, 0.5)
@@ -114,31 +114,11 @@ def rosenbrock_callbacks() -> Comparison:
 
 def rosenbrock_numba() -> Comparison:
     """Numba at its best: scalars throughout, so nothing is allocated, and compiled beforehand."""
-    try:
-        from numba import njit
-    except ImportError:
-        raise Unavailable("numba is not installed") from None
-
-    @njit
-    def f(x: float, y: float) -> float:
-        return 100 * (y - x**2) ** 2 + (1 - x) ** 2
-
-    @njit
-    def descend(x: float, y: float) -> tuple[tuple[float, float], float, int]:
-        value, nit = f(x, y), 0
-        while True:
-            gx, gy = -400 * x * (y - x**2) - 2 * (1 - x), 200 * (y - x**2)
-            square, t = gx**2 + gy**2, 2.0
-            if np.sqrt(square) <= 1e-5:
-                return (x, y), value, nit
-            trial = f(x - t * gx, y - t * gy)
-            while value - trial < 0.25 * t * square:
-                t *= 0.5
-                trial = f(x - t * gx, y - t * gy)
-            x, y, value, nit = x - t * gx, y - t * gy, trial, nit + 1
+    descend = loops().backtracking_in_plane
 
     def peer() -> reference.Result:
-        return reference.Result(*descend(2.0, 5.0))
+        x, nit = descend(2.0, 5.0, 1e-5)
+        return reference.Result(x, np.nan, nit)
 
     peer()
     work = f"{CLASSIC_RUN}, `cd.Rosenbrock()`"

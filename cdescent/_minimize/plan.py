@@ -30,6 +30,9 @@ LBFGSB_BUDGET = 15_000
 BYTES_PER_VARIABLE, BYTES_WITH_PROBES = 150.0, 300.0
 # Warnings point at the caller of `minimize`: warn <- a helper here <- Plan <- minimize <- caller.
 CALLER = 4
+PLANS_KEPT = 64
+
+_usual_plans: dict[tuple[Any, ...], tuple[StepRule | None, "Plan"]] = {}
 
 
 class Plan:
@@ -125,6 +128,17 @@ class Plan:
             self.step._build(objective.n),
             self.criteria,
         )
+
+
+def usual_plan(method: Method, objective: Objective, step: StepRule | None) -> Plan:
+    """For a call that sets nothing else. Making it anew would be a twentieth of a small solve."""
+    key = (method.name, objective.n, objective.has_gradient, objective.is_quadratic)
+    plan = _usual_plans.get(key)
+    if plan is None or plan[0] is not step:
+        if len(_usual_plans) >= PLANS_KEPT:
+            _usual_plans.clear()
+        plan = _usual_plans[key] = step, Plan(method, objective, None, None, None, None, step, None)
+    return plan[1]
 
 
 def _known_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from cdescent._jit.fallback import confirm, plain_function
 from cdescent._minimize.handover import compiled_method, hand_over
 from cdescent._minimize.methods import Method
 from cdescent._minimize.no_minimum import true_cause
-from cdescent._minimize.plan import Plan
+from cdescent._minimize.plan import Plan, usual_plan
 from cdescent._minimize.problem import build_objective, plain_gradient
 from cdescent._steps import StepRule
 
@@ -139,7 +139,10 @@ def minimize(
 
     x0 = finite_vector(x0, "x0")
     objective, core = build_objective(fun, x0, args, jac, hess, hessp)
-    plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
+    if bounds is tol is options is scaling is None and not isinstance(jac, str):
+        plan = usual_plan(chosen, objective, step)
+    else:
+        plan = Plan(chosen, objective, jac, bounds, tol, options, step, scaling)
     table = bool(plan.options.get("disp"))
     iterates = [x0.copy()] if plan.options.get("return_all") else None
     observer = None if callback is None and iterates is None else _observer(callback, iterates)
