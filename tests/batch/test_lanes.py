@@ -160,5 +160,7 @@ def test_each_lane_has_its_own_xdata_sigma_bounds_and_gaps():
     for k in range(len(x)):
         call = {"sigma": sigma[k], "bounds": (0, upper[k]), "nan_policy": "omit"}
         assert_array_equal(batch.x[k], cd.curve_fit(model, x[k], y[k], (1, 1), **call)[0])
-        wanted = optimize.curve_fit(model.__wrapped__, x[k], y[k], (1, 1), **call)[0]
+        kept = ~np.isnan(y[k])
+        call["sigma"] = sigma[k, kept]
+        wanted = optimize.curve_fit(model.__wrapped__, x[k, kept], y[k, kept], (1, 1), **call)[0]
         assert_allclose(batch.x[k], wanted, rtol=1e-3)
