@@ -35,6 +35,9 @@ cdef extern from *:
 cdef double SIGNAL_PERIOD = 0.02
 # The clock is read about this often, however long an iteration takes.
 cdef double CLOCK_PERIOD = 2e-4
+# The count to the next reading runs on from one solve to the next, so that a batch of short ones
+# is not spent on the clock. The next may be far slower, so it starts with at most this many.
+cdef Py_ssize_t CARRIED_STRIDE = 16
 # A history is sized before the run up to this many bytes; a longer one doubles as it fills.
 cdef double FIRST_RESERVATION = 2.0 ** 28
 cdef str THIN_IT = "thin it with history={'every': k}, or leave out x with history={'x': False}"
@@ -112,9 +115,9 @@ cdef class Monitor:
         self.cancelled = True
 
     cdef Reason start(self, const double* x, double fun, double gradient_norm) except -1 nogil:
-        self.next_row = self.next_poll = 0
-        self.stride = 1
-        self.last_look = 0
+        self.next_row = 0
+        self.next_poll = min(self.next_poll - 1, CARRIED_STRIDE)
+        self.stride = max(min(self.stride, CARRIED_STRIDE), 1)
         return self.visit(0, x, fun, gradient_norm, NAN)
 
     cdef Reason visit(self, Py_ssize_t nit, const double* x, double fun, double gradient_norm,
@@ -124,7 +127,8 @@ cdef class Monitor:
             self.recorder.add(nit, x, fun, gradient_norm, step)
             self.next_row = nit + self.recorder.every
         if nit >= self.next_poll:
-            self.poll()
+            self.last_look = seconds()
+            poll_at(self, self.last_look)
             if self.last_signal_check != previous_check and self.heartbeat is not None:
                 with gil:
                     self.heartbeat(nit, gradient_norm)
@@ -142,16 +146,13 @@ cdef class Monitor:
 
     cdef int finish(self, Py_ssize_t nit, const double* x, double fun, double gradient_norm,
                     double step) except -1 nogil:
+        self.next_poll -= nit
         if self.recording:
             self.recorder.add(nit, x, fun, gradient_norm, step)
         return 0
 
     cdef int poll(self) except -1 nogil:
-        self.last_look = seconds()
-        if not self.cancelled and self.last_look - self.last_signal_check < SIGNAL_PERIOD:
-            return 0
-        with gil:
-            return self.interrupt()
+        return poll_at(self, seconds())
 
     cdef int interrupt(self) except -1:
         if self.cancelled:
@@ -167,3 +168,10 @@ cdef class Monitor:
         except StopIteration:
             return CALLBACK
         return RUNNING
+
+
+cdef inline int poll_at(Monitor monitor, double now) except -1 nogil:
+    if not monitor.cancelled and now - monitor.last_signal_check < SIGNAL_PERIOD:
+        return 0
+    with gil:
+        return monitor.interrupt()
