@@ -1,4 +1,4 @@
-"""Dense linear algebra for the directions and the median."""
+"""Dense linear algebra for the directions."""
 from libc.math cimport INFINITY, fabs, sqrt
 from scipy.linalg.cython_blas cimport dsymv, dsyr2
 from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dpotrf
@@ -24,8 +24,7 @@ cdef enum:
     SMALL = 96
 
 
-cdef void symmetric_product(Py_ssize_t n, const double* a, const double* v,
-                            double* out) noexcept nogil:
+cdef void long_product(Py_ssize_t n, const double* a, const double* v, double* out) noexcept nogil:
     cdef Py_ssize_t i
     cdef int size = <int>n, stride = 1
     cdef double one = 1, zero = 0
@@ -38,8 +37,7 @@ cdef void symmetric_product(Py_ssize_t n, const double* a, const double* v,
             out[i] = dot(n, a + i * n, v)
 
 
-cdef void symmetric_update(Py_ssize_t n, double* a, const double* u,
-                           const double* v) noexcept nogil:
+cdef void long_update(Py_ssize_t n, double* a, const double* u, const double* v) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef int size = <int>n, stride = 1
     cdef double one = 1
