@@ -8,7 +8,7 @@ import numpy as np
 from _cdescent.batch.job import Job
 from _cdescent.batch.medians import MedianJob
 from _cdescent.common.monitor import Monitor
-from _cdescent.median.points import PointSet
+from _cdescent.median.packed import PackedSet
 from _cdescent.median.solver import MedianSolver
 from _cdescent.median.sphere import Sphere
 from cdescent._batch.dispatch import run
@@ -160,7 +160,7 @@ class MedianTask:
         capacity, dimension = max(points.core[0], 1), points.core[1]
 
         def job() -> Job:
-            point_set = Sphere(capacity) if self.sphere else PointSet(capacity, dimension)
+            point_set = Sphere(capacity) if self.sphere else PackedSet(capacity, dimension)
             solver = MedianSolver(point_set, Monitor(dimension), self.tol, self.maxiter, self.omit)
             masses = None if weights is None else weights.source(shape)
             return MedianJob(solver, points.source(shape), masses, **results)

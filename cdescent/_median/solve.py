@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from _cdescent.common.arrays import require_memory
 from _cdescent.common.team import Team
-from _cdescent.median.points import PointSet
+from _cdescent.median.packed import PackedSet
 from _cdescent.median.solver import MedianSolver
 from _cdescent.median.sphere import Sphere
 from cdescent._common import validate
@@ -98,8 +98,8 @@ def geometric_median(
     Parameters
     ----------
     points : array_like, shape (m, n)
-        One point a row, in any number of dimensions. A C-ordered float32 or float64 array is
-        not copied. The arithmetic is always float64.
+        One point a row, in any number of dimensions. A large C-ordered float32 or float64 array
+        is not copied. The arithmetic is always float64.
     weights : array_like, shape (m,), optional
         Not negative, and not all zero. The default is 1 for each point.
     sphere : bool, optional
@@ -165,7 +165,7 @@ def geometric_median(
     )
     room = 3 * count if sphere else (WORK_VECTORS + count // 16) * dimension
     require_memory(8.0 * room, "the median's workspace", "use fewer points or dimensions")
-    point_set = Sphere(count) if sphere else PointSet(count, dimension)
+    point_set = Sphere(count) if sphere else PackedSet(count, dimension)
     if not point_set.hold(array, masses):
         raise_for_bad_data(array, masses, omit, sphere)
 

@@ -21,6 +21,13 @@ for dimension in 2, 3, 8, 10, 300:
         run = cd.minimize(cd.FermatWeber(points, weights), points[0], method="weiszfeld")
         for result in run, cd.geometric_median(points, weights):
             print(result.nit, result.fun.hex(), result.x.tobytes().hex())
+for dimension in range(2, 18):
+    stack = rng.lognormal(size=(20, 23, dimension))
+    stack[rng.random((20, 23)) < 0.2, 0] = np.nan
+    stack[::2] += 1e9
+    for weights in None, rng.lognormal(0, 2, (20, 23)):
+        batch = cd.geometric_median_many(stack, weights, nan_policy="omit")
+        print(batch.nit, batch.gap.tobytes().hex(), batch.x.tobytes().hex())
 """
 
 

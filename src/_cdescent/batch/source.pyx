@@ -27,6 +27,11 @@ ctypedef fused Number:
 cdef enum:
     FLOAT64, FLOAT32, FLOAT16, EXTENDED, INT8, UINT8, INT16, UINT16, INT32, UINT32, INT64, UINT64
 
+# Numbers that lie `stride` bytes apart, in rows that lie `row_stride` apart.
+cdef struct Block:
+    const char* at
+    Py_ssize_t rows, row_stride, length, stride
+
 cdef dict KINDS = {
     "f8": FLOAT64, "f4": FLOAT32, "f2": FLOAT16, "f12": EXTENDED, "f16": EXTENDED, "b1": UINT8,
     "i1": INT8, "i2": INT16, "i4": INT32, "i8": INT64,
@@ -97,61 +102,76 @@ cdef class Source:
         """Convert the block that starts at this axis. Returns the end of what was written."""
         cdef Py_ssize_t i, j, stride = self.strides[axis]
         cdef char[16] item
+        cdef Block block
         while axis + 1 < self.ndim and stride == self.shape[axis + 1] * self.strides[axis + 1]:
             axis += 1
             length *= self.shape[axis]
             stride = self.strides[axis]
+        if axis + 2 == self.ndim and not self.swapped:
+            block = Block(at, length, stride, self.shape[axis + 1], self.strides[axis + 1])
+            convert(self.kind, &block, out)
+            return out + length * block.length
         if axis + 1 < self.ndim:
             for i in range(length):
                 out = self.gather(at + i * stride, axis + 1, self.shape[axis + 1], out)
             return out
         if self.swapped:
+            block = Block(&item[0], 1, 0, 1, 0)
             for i in range(length):
                 for j in range(self.itemsize):
                     item[j] = at[i * stride + self.itemsize - 1 - j]
-                convert(self.kind, item, 0, 1, out + i)
+                convert(self.kind, &block, out + i)
         else:
-            convert(self.kind, at, stride, length, out)
+            block = Block(at, 1, 0, length, stride)
+            convert(self.kind, &block, out)
         return out + length
 
 
-cdef void convert(int kind, const char* at, Py_ssize_t stride, Py_ssize_t length,
-                  double* out) noexcept nogil:
+cdef void convert(int kind, const Block* block, double* out) noexcept nogil:
     cdef Py_ssize_t i
     if kind == FLOAT64:
-        widen(<double>0, at, stride, length, out)
+        widen(<double>0, block, out)
     elif kind == FLOAT32:
-        widen(<float>0, at, stride, length, out)
+        widen(<float>0, block, out)
     elif kind == EXTENDED:
-        widen(<long double>0, at, stride, length, out)
+        widen(<long double>0, block, out)
     elif kind == INT8:
-        widen(<cnp.npy_byte>0, at, stride, length, out)
+        widen(<cnp.npy_byte>0, block, out)
     elif kind == UINT8:
-        widen(<cnp.npy_ubyte>0, at, stride, length, out)
+        widen(<cnp.npy_ubyte>0, block, out)
     elif kind == INT16:
-        widen(<cnp.npy_short>0, at, stride, length, out)
+        widen(<cnp.npy_short>0, block, out)
     elif kind == INT32:
-        widen(<cnp.npy_int>0, at, stride, length, out)
+        widen(<cnp.npy_int>0, block, out)
     elif kind == UINT32:
-        widen(<cnp.npy_uint>0, at, stride, length, out)
+        widen(<cnp.npy_uint>0, block, out)
     elif kind == INT64:
-        widen(<cnp.npy_longlong>0, at, stride, length, out)
+        widen(<cnp.npy_longlong>0, block, out)
     elif kind == UINT64:
-        widen(<cnp.npy_ulonglong>0, at, stride, length, out)
+        widen(<cnp.npy_ulonglong>0, block, out)
     else:
-        widen(<cnp.npy_ushort>0, at, stride, length, out)
+        widen(<cnp.npy_ushort>0, block, out)
         if kind == FLOAT16:
-            for i in range(length):
+            for i in range(block.rows * block.length):
                 out[i] = half_precision(<int>out[i])
 
 
-cdef inline void widen(Number item, const char* at, Py_ssize_t stride, Py_ssize_t length,
-                       double* out) noexcept nogil:
+cdef inline void widen(Number item, const Block* block, double* out) noexcept nogil:
     """`item` only chooses the type. It is copied bytewise because the data may be unaligned."""
-    cdef Py_ssize_t i
-    for i in range(length):
-        memcpy(&item, at + i * stride, sizeof(item))
-        out[i] = <double>item
+    cdef Py_ssize_t row, i, length = block.length, stride = block.stride
+    cdef const char* at
+    for row in range(block.rows):
+        at = block.at + row * block.row_stride
+        # Two at a time, since a loop's own cost is most of the time in rows of a few numbers.
+        for i in range(0, length - 1, 2):
+            memcpy(&item, at + i * stride, sizeof(item))
+            out[i] = <double>item
+            memcpy(&item, at + (i + 1) * stride, sizeof(item))
+            out[i + 1] = <double>item
+        if length & 1:
+            memcpy(&item, at + (length - 1) * stride, sizeof(item))
+            out[length - 1] = <double>item
+        out += length
 
 
 cdef double half_precision(int bits) noexcept nogil:

@@ -8,15 +8,25 @@ cimport cython
 from libc.math cimport INFINITY
 
 from _cdescent.common.arrays cimport new_array
-from _cdescent.linalg.dense cimport cholesky, cholesky_solve
 from _cdescent.linalg.simd.vectors cimport add_scaled, dot, norm, scale
+from _cdescent.median.points cimport Triangle
 from _cdescent.median.sums cimport (
-    GRADIENT, NARROW, PULL, RESTING, STRONGEST, STRONGEST_ROW, coordinate,
+    GRADIENT, PACKED_COLUMNS, PULL, RESTING, STRONGEST, STRONGEST_ROW, coordinate,
 )
+
+
+cdef extern from "median/newton.h" nogil:
+    bint factorize "cd_newton_factor"(int d, double diagonal, double factor, const double* outer,
+                                      Py_ssize_t stride, double* factors)
+    void solve "cd_newton_solve"(int d, const double* factors, double factor, const double* g,
+                                 double* step)
 
 
 # Curvature below this share of S is lost in the rounding of S I - M.
 cdef double FLATTEST = 1e-14
+# If Newton's step cuts the gradient by some factor, a second step with the same Hessian leaves
+# about twice that share. It is taken if that would meet the goal twice over.
+cdef double REUSE_MARGIN = 4
 
 
 @cython.final
@@ -24,16 +34,20 @@ cdef class Curvature:
     def __init__(self, PointSet point_set not None):
         self.point_set = point_set
         self.d = point_set.data.dimension
-        self.room = new_array(self.d * (self.d if self.d <= NARROW else 2 * PAIRS + 1))
+        self.room = new_array(
+            self.d * max(self.d if self.d <= PACKED_COLUMNS else 0, 2 * PAIRS + 1))
 
-    cdef void propose(self, const Probe* here, double* step) noexcept nogil:
+    cdef void propose(self, const Probe* here, double goal, double* step) noexcept nogil:
         cdef const double* g = here.sums + GRADIENT
+        cdef double fall = here.subgradient_norm / self.factored_norm
+        cdef bint reuse = REUSE_MARGIN * fall * here.subgradient_norm < goal
+        self.factored_norm = 0
         if here.sums[RESTING]:
             self.leave_point(here, step)
             return
-        if self.d > NARROW:
+        if not self.point_set.has_hessian:
             self.extrapolate(here, step)
-        elif not self.newton(here, step):
+        elif not self.newton(here, reuse, step):
             scale(self.d, 0, g, step)
         if not -INFINITY < dot(self.d, g, step) < 0:
             self.stored = 0
@@ -43,26 +57,28 @@ cdef class Curvature:
         """Along the least subgradient: any other way out of a kink costs more at first order."""
         cdef Py_ssize_t j, d = self.d
         cdef const double* g = here.sums + GRADIENT
-        cdef const double* outer = g + d
+        cdef Triangle outer
+        cdef const double* row
         cdef double curvature = here.sums[PULL]
         scale(d, -1 / norm(d, g), g, step)
-        if d <= NARROW:
+        if self.point_set.has_hessian:
+            outer = self.point_set.outer_sum(here)
             for j in range(d):
-                curvature -= step[j] * (2 * dot(j, outer + j * d, step)
-                                        + outer[j * d + j] * step[j])
+                row = outer.entries + j * outer.stride
+                curvature -= step[j] * (2 * dot(j, row, step) + row[j] * step[j])
         scale(d, here.subgradient_norm / max(curvature, FLATTEST * here.sums[PULL]), step, step)
 
-    cdef bint newton(self, const Probe* here, double* step) noexcept nogil:
-        cdef Py_ssize_t j, d = self.d
-        cdef double* matrix = &self.room[0]
-        cdef double factor = -1 / here.sums[PULL]
-        scale(d * d, factor, here.sums + GRADIENT + d, matrix)
-        for j in range(d):
-            matrix[j * d + j] += 1 + FLATTEST
-        if not cholesky(d, matrix):
-            return False
-        scale(d, factor, here.sums + GRADIENT, step)
-        cholesky_solve(d, matrix, step)
+    cdef bint newton(self, const Probe* here, bint reuse, double* step) noexcept nogil:
+        cdef Triangle outer
+        if not reuse:
+            outer = self.point_set.outer_sum(here)
+            self.factor = -1 / here.sums[PULL]
+            if not factorize(<int>self.d, 1 + FLATTEST, self.factor, outer.entries, outer.stride,
+                             &self.room[0]):
+                return False
+            if self.point_set.defers_hessian:
+                self.factored_norm = here.subgradient_norm
+        solve(<int>self.d, &self.room[0], self.factor, here.sums + GRADIENT, step)
         return True
 
     cdef void extrapolate(self, const Probe* here, double* step) noexcept nogil:
@@ -100,7 +116,7 @@ cdef class Curvature:
                     double length) noexcept nogil:
         cdef Py_ssize_t d = self.d
         cdef double* move
-        if d <= NARROW:
+        if self.point_set.has_hessian:
             return
         # Secants go stale when S changes much, and mean nothing across a kink.
         if not 0.5 < after.sums[PULL] / before.sums[PULL] < 2:

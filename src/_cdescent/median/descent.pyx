@@ -40,7 +40,7 @@ cdef class Descent:
     cdef int begin(self, double gradient_goal) except -1 nogil:
         self.gradient_goal = gradient_goal
         self.passes = self.tried_count = self.curvature.stored = 0
-        self.last_length = 0
+        self.last_length = self.curvature.factored_norm = 0
         self.is_slow = False
         return self.measure(&self.here)
 
@@ -58,7 +58,7 @@ cdef class Descent:
         cdef double w = weight(&self.point_set.data, <Py_ssize_t>sums[STRONGEST_ROW])
         cdef double length, others = sums[PULL] - sums[STRONGEST]
         cdef bint may_be_optimal
-        self.curvature.propose(&self.here, self.direction)
+        self.curvature.propose(&self.here, self.gradient_goal, self.direction)
         length = norm(self.d, self.direction)
         if not 0 < length < INFINITY:
             return False

@@ -9,11 +9,6 @@
 #define EACH(j, count) CD_UNROLL for (int j = 0; j < NARROW; j++) if (j < (count))
 #endif
 
-/* a b + c, rounded twice. With lanes_fma the bits would depend on the path. */
-static CD_ALWAYS_INLINE lanes KERNEL(mul_add)(lanes a, lanes b, lanes c) {
-    return lanes_add(lanes_mul(a, b), c);
-}
-
 #include "median/tally_kernels.h"
 #include "median/narrow_kernels.h"
 #include "median/plane_kernels.h"

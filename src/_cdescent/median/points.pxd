@@ -13,6 +13,12 @@ cdef struct Probe:
     double subgradient_norm  # the norm of the least subgradient
 
 
+# The lower triangle of a symmetric matrix, whose rows lie `stride` apart.
+cdef struct Triangle:
+    const double* entries
+    Py_ssize_t stride
+
+
 cdef class PointSet:
     cdef Points data
     # The coordinates of a row as the user gives it; data.dimension may differ.
@@ -26,7 +32,10 @@ cdef class PointSet:
     cdef double distance_error
     # A scaled distance, times this, is in the user's units.
     cdef double unit
-    cdef bint flat
+    # A survey can change these: whether it is worth looking for a line through the points,
+    cdef bint may_be_collinear
+    # whether outer_sum() may be called, and whether it is then work that a pass has left undone.
+    cdef bint has_hessian, defers_hessian
     cdef double[::1] chunk_sums
     cdef Query query
     cdef Monitor monitor
@@ -45,6 +54,10 @@ cdef class PointSet:
     cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end, double* sums) noexcept nogil
     # Chooses the scale and puts the probe at the mean. False if there is nothing to solve.
     cdef bint survey(self, Probe* probe, bint omit_missing) except -1 nogil
+    # The sum of (w / r) u u' at the probe, which must be that of the latest pass.
+    cdef Triangle outer_sum(self, const Probe* latest) noexcept nogil
+    # Given the sums of a survey.
+    cdef void place_at_mean(self, Probe* probe) noexcept nogil
     cdef void place_on_row(self, Probe* probe, Py_ssize_t row) noexcept nogil
 
     # What the sphere does differently.

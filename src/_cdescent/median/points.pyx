@@ -49,7 +49,8 @@ cdef class PointSet:
             raise ValueError("a point set needs at least one point and one dimension")
         self.capacity = capacity
         self.columns = self.data.dimension = dimension
-        self.flat = True
+        self.may_be_collinear = True
+        self.has_hessian = dimension <= NARROW
         self.width = GRADIENT + dimension + (dimension * dimension if dimension <= NARROW else 0)
         # Chunks depend on the shape alone, so any number of threads gives the same bits.
         self.chunk_rows = min(max(CHUNK_SIZE // dimension // 16 * 16, 16), <Py_ssize_t>CHUNK_ROWS)
@@ -136,13 +137,10 @@ cdef class PointSet:
         return 0
 
     cdef bint survey(self, Probe* probe, bint omit_missing) except -1 nogil:
-        cdef Py_ssize_t j, d = self.data.dimension
         cdef double* sums = probe.sums
         cdef Query query = Query(probe.at, NULL, SURVEY)
         cdef int exponent
-        memset(probe.at, 0, d * sizeof(double))
-        memset(probe.shift, 0, d * sizeof(double))
-        probe.shifted = False
+        memset(probe.at, 0, self.data.dimension * sizeof(double))
         self.add_up(&query, sums)
         if sums[UNBOUNDED_ROWS] or (sums[MISSING] and not omit_missing) or sums[PULL] == 0:
             return False
@@ -151,11 +149,20 @@ cdef class PointSet:
             self.data.scale = ldexp(1, min(SAFE_EXPONENT - exponent, 1000))
             self.unit = 1 / self.data.scale
             self.add_up(&query, sums)
-        self.total_weight = sums[PULL]
-        for j in range(d):
-            probe.at[j] = 0 - sums[GRADIENT + j] / sums[PULL]
-        self.retract(probe)
+        self.place_at_mean(probe)
         return True
+
+    cdef Triangle outer_sum(self, const Probe* latest) noexcept nogil:
+        return Triangle(latest.sums + GRADIENT + self.data.dimension, self.data.dimension)
+
+    cdef void place_at_mean(self, Probe* probe) noexcept nogil:
+        cdef Py_ssize_t j
+        self.total_weight = probe.sums[PULL]
+        for j in range(self.data.dimension):
+            probe.at[j] = 0 - probe.sums[GRADIENT + j] / self.total_weight
+            probe.shift[j] = 0
+        probe.shifted = False
+        self.retract(probe)
 
     cdef void place_on_row(self, Probe* probe, Py_ssize_t row) noexcept nogil:
         cdef Py_ssize_t j

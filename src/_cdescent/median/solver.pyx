@@ -61,7 +61,7 @@ cdef class MedianSolver:
             self.fun = self.gap = NAN
             stop_with(&self.stop, BAD_DATA, NAN, NAN)
             return 0
-        if self.point_set.flat:
+        if self.point_set.may_be_collinear:
             place_if_collinear(self.point_set, here, self.descent.direction)
         # A little under half the tolerance leaves room for the rounding of x.
         self.descent.begin(self.point_set.total_weight

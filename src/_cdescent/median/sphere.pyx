@@ -32,7 +32,7 @@ cdef class Sphere(PointSet):
     def __init__(self, Py_ssize_t capacity):
         PointSet.__init__(self, capacity, 3)
         self.columns = 2
-        self.flat = False
+        self.may_be_collinear = False
         self.vectors = new_array(3 * capacity)
 
     cdef bint load(self, const void* points, bint single, const double* weights,

@@ -6,6 +6,9 @@
 
 /* Up to this dimension a lane holds a point, and a pass can also give the Hessian. */
 #define NARROW 8
+/* A small set is packed, and has a Hessian, up to this dimension. Beyond it the Hessian costs more
+ * than the passes that it saves. Measured on Zen 3. */
+#define PACKED_COLUMNS 16
 /* Rows are added up in chunks of at most this many, which bounds the rounding error. */
 #define CHUNK_ROWS 1024
 /* Between these, a sum of squares loses nothing to underflow and cannot overflow. */
@@ -13,6 +16,19 @@
 #define GREATEST_SQUARE 1e270
 /* A point nearer than this counts as lying at x, so that a sum of w / r stays finite. */
 #define TOUCHING 1e-290
+
+/* Runs `call` with `d`, a constant wherever that pays. */
+#define FOR_DIMENSION(dimension, call)                \
+    switch (dimension) {                              \
+    case 2: { const int d = 2; call; break; }         \
+    case 3: { const int d = 3; call; break; }         \
+    case 4: { const int d = 4; call; break; }         \
+    case 5: { const int d = 5; call; break; }         \
+    case 6: { const int d = 6; call; break; }         \
+    case 7: { const int d = 7; call; break; }         \
+    case 8: { const int d = 8; call; break; }         \
+    default: { const int d = dimension; call; }       \
+    }
 
 /* Places in an array of sums, where r = |x - a| and u = (x - a) / r for a point a of weight w. */
 enum {

@@ -2,7 +2,7 @@
 
 cdef extern from "median/sums.h" nogil:
     enum:
-        NARROW, CHUNK_ROWS
+        NARROW, PACKED_COLUMNS, CHUNK_ROWS
         FARTHEST, STRONGEST, STRONGEST_ROW, RESTING_ROW
         VALUE, PULL, RESTING, MISSING, UNBOUNDED_ROWS, GRADIENT
     const double TOUCHING

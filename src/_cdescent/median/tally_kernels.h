@@ -1,5 +1,10 @@
 /* The sums that need only a row's distance and weight, for four rows at a time. */
 
+/* a b + c, rounded twice. With lanes_fma the bits would depend on the path. */
+static CD_ALWAYS_INLINE lanes KERNEL(mul_add)(lanes a, lanes b, lanes c) {
+    return lanes_add(lanes_mul(a, b), c);
+}
+
 typedef struct {
     lanes value, pull, strongest, strongest_row, row, advance;
 } KERNEL(Tally);
