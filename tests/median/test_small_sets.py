@@ -33,7 +33,7 @@ def test_gaps_and_weightless_rows_anywhere(seed, count, dimension, dtype):
     assert_is_median(result.x, result.fun, points, weights)
 
 
-@pytest.mark.parametrize(("dimension", "most"), [(2, 1024), (6, 682), (10, 409), (16, 256)])
+@pytest.mark.parametrize(("dimension", "most"), [(2, 1024), (6, 682), (10, 240), (16, 93)])
 def test_a_batch_that_mixes_packed_and_other_sets(dimension, most):
     rng = np.random.default_rng(dimension)
     sizes = [5, most + 1, most, 30, 30, 30, most - 1, 30]

@@ -30,6 +30,9 @@ cd_select_lanes()
 cdef enum:
     # The most coordinates to pack: 32 KiB, a level-1 cache. Near it, packing gains little.
     PACKED_SIZE = 4096
+    # In more than NARROW dimensions, Newton's steps beat extrapolation only while the count times
+    # the square of the dimension is below this. Measured on Zen 3.
+    HESSIAN_SIZE = 24000
     VECTOR_BYTES = 32
 
 
@@ -49,6 +52,8 @@ cdef class PackedSet(PointSet):
         if not 2 <= dimension <= PACKED_COLUMNS:
             return
         self.most_rows = min(capacity, PACKED_SIZE // dimension, <Py_ssize_t>CHUNK_ROWS)
+        if dimension > NARROW:
+            self.most_rows = min(self.most_rows, HESSIAN_SIZE // (dimension * dimension))
         cdef Py_ssize_t rows = (self.most_rows + LANES - 1) // LANES * LANES
         cdef Py_ssize_t size = rows * (dimension + 1)
         self.room = new_array(2 * size + rows + dimension * PACKED_COLUMNS + LANES)
