@@ -119,6 +119,20 @@ def test_awkward_minima(fun, start, least):
     assert 2 * result.cost == pytest.approx(least, rel=1e-5, abs=1e-20)
 
 
+def test_large_residuals_with_vanishing_columns_from_many_starts():
+    """Brown and Dennis's function, whose least sum of squares is 85822.2."""
+    fun = cd.jit(
+        lambda x: (
+            (x[0] + FIFTHS * x[1] - np.exp(FIFTHS)) ** 2
+            + (x[2] + x[3] * np.sin(FIFTHS) - np.cos(FIFTHS)) ** 2
+        )
+    )
+    starts = [25, 5, -5, -1] * np.random.default_rng(0).uniform(0.7, 1.3, (100, 4))
+    results = [cd.least_squares(fun, start) for start in starts]
+    assert_allclose([2 * result.cost for result in results], 85822.2, rtol=1e-3)
+    assert sum(result.success for result in results) >= 95
+
+
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_residuals_whose_squares_are_out_of_range(size):
     assert_allclose(cd.least_squares(lambda x: size * rosenbrock(x), START).x, 1)

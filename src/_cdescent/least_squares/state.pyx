@@ -62,5 +62,6 @@ cdef class State:
         add_scaled(self.n, self.problem.x, -1, self.problem.trial_x, self.region.correction)
         self.step_length = norm(self.n, self.region.correction)
         self.nit += 1
-        if self.nit % STALE == 0:
+        # After poor steps they stay: they are what holds a parameter whose column has vanished.
+        if self.nit % STALE == 0 and self.least_curvature < 1:
             self.region.forget_scales()
