@@ -1,5 +1,8 @@
 """Descent methods for Python, with the whole iteration in typed Cython."""
 
+# SciPy 1.18 imports this, and Python refuses its first import once the main thread has ended. A
+# thread that outlives the main one could then load no solver.
+import concurrent.futures.thread as _thread  # noqa: F401
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import Any as _Any

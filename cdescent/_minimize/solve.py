@@ -6,12 +6,10 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from scipy.optimize import LbfgsInvHessProduct, OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from _cdescent.common.arrays import require_memory
 from _cdescent.common.team import Team
-from _cdescent.minimize.directions.bfgs import BFGS
-from _cdescent.minimize.directions.lbfgs import LimitedMemory
 from _cdescent.minimize.directions.rescaled import Rescaled
 from _cdescent.minimize.loop import Solver
 from _cdescent.objectives.objective import Objective
@@ -24,6 +22,7 @@ from cdescent._common.workers import requested_workers, worker_count
 from cdescent._jit.errors import NeedsPython
 from cdescent._jit.fallback import confirm, plain_function
 from cdescent._minimize.handover import compiled_method, hand_over
+from cdescent._minimize.inverse_hessian import inverse_hessian
 from cdescent._minimize.methods import Method
 from cdescent._minimize.no_minimum import true_cause
 from cdescent._minimize.plan import Plan, usual_plan
@@ -211,27 +210,11 @@ def _solve(solver: Solver, plan: Plan, x0: Array) -> OptimizeResult:
     )
     if plan.method.uses_hessian:
         result["nhev"] = nhev
-    elif isinstance(direction, Rescaled):
-        _add_inverse_hessian(result, direction)
+    elif isinstance(direction, Rescaled) and (inverse := inverse_hessian(direction)) is not None:
+        result["hess_inv"] = inverse
     if plan.bounds is not None and not objective.has_gradient:
         gradient[plan.bounds[0] == plan.bounds[1]] = float("nan")  # no room for a difference
     return result
-
-
-def _add_inverse_hessian(result: OptimizeResult, rescaled: Rescaled) -> None:
-    """In the user's units."""
-    direction, units = rescaled.inner, rescaled.units()
-    if isinstance(direction, BFGS):
-        result["hess_inv"] = matrix = direction.inverse_hessian()
-        if units is not None:
-            matrix *= units[0] / units[1]
-            matrix *= units[0][:, None]
-    elif isinstance(direction, LimitedMemory):
-        moves, changes = direction.pairs()
-        if units is not None:
-            moves *= units[0]
-            changes *= units[1] / units[0]
-        result["hess_inv"] = LbfgsInvHessProduct(moves, changes)
 
 
 def _warn_of_unused_hessian(method: Method, hess: Any, hessp: Any) -> None:

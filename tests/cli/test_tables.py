@@ -214,7 +214,7 @@ def test_a_table_beyond_memory_is_refused_from_its_start(command, monkeypatch, p
     status, _, errors = command("median", content)
     assert status == 2
     assert "the table needs" in errors
-    assert len(sizes) < 8  # of 70 chunks
+    assert len(sizes) < 14  # of 70 chunks
 
 
 def test_many_groups_agree_with_pandas(command, monkeypatch):

@@ -100,7 +100,9 @@ def test_disp_warns_where_scipy_does(method, maxiter):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             module.minimize(rosen, START, method=method, jac=rosen_der, options=options)
-        return [warning.category for warning in caught].count(OptimizeWarning)
+        # From 1.18 on, SciPy's L-BFGS-B has no `disp`, and says so. Ours keeps it.
+        kinds = [warning.category for warning in caught if "Unknown" not in str(warning.message)]
+        return kinds.count(OptimizeWarning)
 
     assert warns(cd) == warns(scipy.optimize)
 

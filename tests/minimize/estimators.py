@@ -43,7 +43,7 @@ def logistic(count, **settings):
         X, standard = features(rng, dtype, scaled)
         y = classes(rng, standard, count)
         model = linear_model.LogisticRegression(**settings).fit(X, y)
-        penalty = np.sum(model.coef_.astype(float) ** 2) / (2 * model.C)
+        penalty = np.sum(model.coef_.astype(float) ** 2) / (2 * settings.get("C", 1.0))
         return metrics.log_loss(y, model.predict_proba(X), normalize=False) + penalty
 
     return fit
