@@ -1,21 +1,11 @@
 """The `hess_inv` of a result."""
 
-from typing import Any
-
-import scipy.optimize
+from scipy.optimize import LbfgsInvHessProduct
 
 from _cdescent.minimize.directions.bfgs import BFGS
 from _cdescent.minimize.directions.lbfgs import LimitedMemory
 from _cdescent.minimize.directions.rescaled import Rescaled
 from cdescent._common.validate import Array
-
-
-class LbfgsInvHessProduct(scipy.optimize.LbfgsInvHessProduct):
-    """SciPy's operator, pickled by its arguments: its inner state differs between SciPy's
-    releases, and 1.18 cannot open what earlier ones stored."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return scipy.optimize.LbfgsInvHessProduct, (self.sk, self.yk)
 
 
 def inverse_hessian(rescaled: Rescaled) -> Array | LbfgsInvHessProduct | None:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 
 import numpy as np
@@ -29,8 +30,17 @@ def expected(release):
     return json.loads((release / "expected.json").read_text(encoding="utf-8"))
 
 
+def take_the_manuals_step_for_old_pickles(monkeypatch):
+    page = (STORED.parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
+    step = re.search(r"## Stored results.*?```py\n(.*?)```", page, re.DOTALL)[1]
+    monkeypatch.setattr(scipy.optimize.LbfgsInvHessProduct, "__setstate__", None, raising=False)
+    exec(step, {})
+
+
 @pytest.fixture
-def objects(release):
+def objects(release, monkeypatch):
+    if np.lib.NumpyVersion(scipy.__version__) >= "1.18.0":
+        take_the_manuals_step_for_old_pickles(monkeypatch)
     return pickle.loads((release / "objects.pickle").read_bytes())
 
 
@@ -53,6 +63,12 @@ def test_every_field_reason_and_message_is_as_stored(objects, expected):
 def test_they_survive_being_stored_again(objects, expected):
     again = pickle.loads(pickle.dumps(objects))
     assert list(differences(expected["objects"], description.describe(again))) == []
+
+
+def test_the_step_for_old_pickles_loses_nothing(release, expected, monkeypatch):
+    take_the_manuals_step_for_old_pickles(monkeypatch)
+    objects = pickle.loads((release / "objects.pickle").read_bytes())
+    assert list(differences(expected["objects"], description.describe(objects))) == []
 
 
 def test_a_changed_or_lost_field_is_noticed():
