@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _cdescent.tape.machine import ARITHMETIC, BLOCK, ELEMENTARY, INSTRUCTIONS, PAIRS
+from _cdescent.tape.machine import ARITHMETIC, ELEMENTARY, INSTRUCTIONS, PAIRS
 from _cdescent.tape.tape import Tape
 from cdescent._jit.elementwise import KERNELS, Elementwise
 from cdescent._jit.graph import CONSTANT, VARYING, Node, Operation, ancestry
 from cdescent._jit.linear import Whole, compact, index_size, place, take
-from cdescent._jit.schedule import Pair, fuse, is_reduction, row_product, schedule
+from cdescent._jit.schedule import Pair, block_size, fuse, is_reduction, row_product, schedule
 
 CODES = {name: code for code, name in enumerate(INSTRUCTIONS)}
 # The instructions that can serve four trial steps at once.
@@ -147,7 +147,8 @@ class Assembler:
             self.write(name, out, operands, detail=node.detail or 0)
 
     def loop(self, size: int, nodes: list[Node], escaping: set[Node]) -> None:
-        self.write("loop", 0, size=size, detail=len(nodes))
+        block = block_size(nodes)
+        self.write("loop", 0, size=size, detail=len(nodes), table=np.intp(block).tobytes())
         last_reader = {operand: node for node in nodes for operand in self.reads(node)}
         free: list[int] = []
         for node in nodes:
@@ -156,7 +157,7 @@ class Assembler:
             elif node in escaping or is_reduction(node):
                 out = self.store(node)
             else:
-                out = free.pop() if free else 4 * self.allocate(min(size, BLOCK)) + REGISTER
+                out = free.pop() if free else 4 * self.allocate(min(size, block)) + REGISTER
                 self.operands[node] = out
             self.instruct(node, out)
             for operand in dict.fromkeys(self.reads(node)):

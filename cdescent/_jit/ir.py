@@ -11,7 +11,7 @@ import struct
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from _cdescent.tape.machine import ARITHMETIC, BLOCK, INSTRUCTION_BYTES, INSTRUCTIONS, PAIRS, TRIALS
+from _cdescent.tape.machine import ARITHMETIC, INSTRUCTION_BYTES, INSTRUCTIONS, PAIRS, TRIALS
 from _cdescent.tape.tape import Tape
 from cdescent._jit.assemble import ARRAY, LANES, REGISTER, SCALAR
 
@@ -34,6 +34,7 @@ class Row(NamedTuple):
     name: str
     size: int
     detail: int
+    table: int
     out: int
     operands: list[int]
 
@@ -163,13 +164,18 @@ class Writer:
         """Leaves the program's scalars at hand."""
         self.scalars, self.unsaved = {}, set()
         rows = (
-            Row(k, INSTRUCTIONS[code], size, detail, out, operands)
+            Row(k, INSTRUCTIONS[code], size, detail, table, out, operands)
             for k in range(self.tape.programs[number, 0], self.tape.programs[number, 1])
-            for code, size, detail, _, _, out, *operands in [self.tape.rows[k]]
+            for code, size, detail, table, _, out, *operands in [self.tape.rows[k]]
         )
         for row in rows:
             if row.name == "loop":
-                self.loop(row.size, list(itertools.islice(rows, row.detail)), call)
+                self.loop(
+                    row.size,
+                    self.tape.tables[row.table],
+                    list(itertools.islice(rows, row.detail)),
+                    call,
+                )
             elif row.name == "emit":
                 emit(row.detail, self.scalar(row.operands[0]))
             elif row.name == "variable":
@@ -205,15 +211,15 @@ class Writer:
         self.lines.append(f"br i1 {goes_on}, label %{label}, label %{after}")
         self.begin(after)
 
-    def loop(self, size: int, rows: list[Row], call: str) -> None:
+    def loop(self, size: int, block_size: int, rows: list[Row], call: str) -> None:
         self.save(at for row in rows if not row.is_arithmetic for at in row.operands)
         read = {at for row in rows if row.is_arithmetic for at in row.operands}
         scalars = {at: self.as_vector(self.scalar(at)) for at in sorted(read) if at & 3 == SCALAR}
 
         def block(start: str) -> None:
             left = self.let(f"sub i64 {size}, {start}")
-            is_last = self.let(f"icmp slt i64 {left}, {BLOCK}")
-            n = self.let(f"select i1 {is_last}, i64 {left}, i64 {BLOCK}")
+            is_last = self.let(f"icmp slt i64 {left}, {block_size}")
+            n = self.let(f"select i1 {is_last}, i64 {left}, i64 {block_size}")
             for is_arithmetic, group in itertools.groupby(rows, lambda row: row.is_arithmetic):
                 run = list(group)
                 if is_arithmetic:
@@ -222,7 +228,7 @@ class Writer:
                     self.interpret("run_block", run, f"i64 {start}, i64 {n}, ptr {call}")
 
         kind, self.kind = self.kind, VECTOR
-        self.count(size, BLOCK, block)
+        self.count(size, block_size, block)
         self.kind = kind
 
     def vectors(

@@ -8,9 +8,13 @@ registers.
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from _cdescent.tape.machine import PAIRS
+from _cdescent.tape.machine import BLOCK, PAIRS
 from cdescent._jit.graph import Node
 from cdescent._jit.linear import Matmul, Sum, Whole, place, take
+
+# The rows of a block should fill half of a 32 KB L1 cache, since the gradient reads them again.
+# Fewer rows than the second number cost more in instructions than they save.
+CACHED_NUMBERS, LEAST_BLOCK = 2048, 32
 
 
 class RowProduct(NamedTuple):
@@ -52,6 +56,12 @@ def loop_size(node: Node) -> int:
     if node.size == 1 or operation is place:
         return 0
     return 0 if operation is take and isinstance(node.detail, range) else node.size
+
+
+def block_size(loop: list[Node]) -> int:
+    """How many elements go through all of a loop's instructions together."""
+    width = max((product.width for product in map(row_product, loop) if product), default=1)
+    return min(BLOCK, LEAST_BLOCK * max(1, CACHED_NUMBERS // (LEAST_BLOCK * width)))
 
 
 def is_reduction(node: Node) -> bool:

@@ -10,8 +10,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A loop takes this many elements through all its instructions, so they stay in the L1 cache. */
-#define CD_BLOCK 128
+/* A loop takes at most this many elements through all its instructions, so that they stay in the
+ * L1 cache. */
+#define CD_BLOCK 256
 
 /* Name, and value in terms of the operands A to D. Truth is 1 and falsehood 0.
  * cdescent/_jit/ir.py writes the same arithmetic as machine code. */
@@ -80,7 +81,7 @@
     X(chain_rows_dot, "rows_dot, with the products of chain")                                \
     X(chain_rows_sum, "rows_sum, with the products of chain")                                \
     /* Only outside a loop. */                                                               \
-    X(loop, "run the next `detail` instructions on `size` elements, block by block")         \
+    X(loop, "run the next `detail` instructions on `size` elements, table[0] at a time")     \
     X(pick, "out = a[0]")                                                                    \
     X(clear, "out = -0.0, the one number that addition leaves no trace of")                  \
     X(add_to, "out += a")                                                                    \

@@ -269,8 +269,8 @@ static CD_NEVER_INLINE void KERNEL(run_slow)(const Instruction *p, const Call *c
         KERNEL(run_whole)(p);
         break;
     case OP_loop:
-        for (ptrdiff_t start = 0; start < p->size; start += CD_BLOCK) {
-            const ptrdiff_t n = p->size - start < CD_BLOCK ? p->size - start : CD_BLOCK;
+        for (ptrdiff_t start = 0, block = p->table[0]; start < p->size; start += block) {
+            const ptrdiff_t n = p->size - start < block ? p->size - start : block;
             KERNEL(run_block)(p + 1, p + 1 + p->detail, start, n, call);
         }
         break;

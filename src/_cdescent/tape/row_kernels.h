@@ -53,7 +53,7 @@ static CD_ALWAYS_INLINE void KERNEL(column_sums)(ptrdiff_t rows, ptrdiff_t width
 #define ADD(sums, row) \
     EACH(sums[k] = lanes_fma(lanes_load(at + offsets[k]), lanes_splat(weights[row]), sums[k]))
 /* The same place in the next block, which is on its way while this one is summed. */
-#define FETCH EACH(if (k % 2 == 0) CD_PREFETCH(at, 8 * (CD_BLOCK * width + k * LANES)))
+#define FETCH EACH(if (k % 2 == 0) CD_PREFETCH(at, 8 * (rows * width + k * LANES)))
     EACH((even[k] = odd[k] = lanes_splat(0), offsets[k] = k * LANES - (k == count - 1) * shift))
     for (; i + 2 <= rows; i += 2) {
         ADD(even, i)
@@ -71,8 +71,9 @@ static CD_ALWAYS_INLINE void KERNEL(column_sums)(ptrdiff_t rows, ptrdiff_t width
 #undef EACH
 }
 
-static void KERNEL(few_rows_sum)(ptrdiff_t rows, ptrdiff_t width, const double *matrix,
-                                 const double *weights, int chained, int fresh, double *out) {
+/* out += the rows times their weights; `fresh` starts from zero. */
+static void KERNEL(rows_sum)(ptrdiff_t rows, ptrdiff_t width, const double *matrix,
+                             const double *weights, int chained, int fresh, double *out) {
     for (ptrdiff_t j = 0; j < width; j += 4 * LANES) {
         const ptrdiff_t n = width - j < 4 * LANES ? width - j : 4 * LANES, shift = -n & (LANES - 1);
         double room[5 * LANES], *sums = room + LANES;
@@ -92,14 +93,4 @@ static void KERNEL(few_rows_sum)(ptrdiff_t rows, ptrdiff_t width, const double *
             out[j + k] = (fresh ? 0 : out[j + k]) + sums[k];
         }
     }
-}
-
-/* out += the rows times their weights; `fresh` starts from zero. Wide rows take several passes, so
- * they go a few at a time, which the L1 cache holds and the processor can follow. */
-static void KERNEL(rows_sum)(ptrdiff_t rows, ptrdiff_t width, const double *matrix,
-                             const double *weights, int chained, int fresh, double *out) {
-    const ptrdiff_t few = width <= 4 * LANES ? rows : 32;
-    for (ptrdiff_t i = 0; i < rows; i += few)
-        KERNEL(few_rows_sum)(rows - i < few ? rows - i : few, width, matrix + i * width,
-                             weights + i, chained, fresh && i == 0, out);
 }

@@ -33,7 +33,7 @@ cdef struct Program:
 cdef class Tape:
     cdef readonly const Py_ssize_t[:, ::1] rows
     cdef readonly const double[::1] constants
-    cdef const intptr_t[::1] tables
+    cdef readonly const intptr_t[::1] tables
     cdef const Py_ssize_t[:, ::1] slots
     cdef readonly const Py_ssize_t[:, ::1] programs
     cdef tuple ufuncs

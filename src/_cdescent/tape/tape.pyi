@@ -21,6 +21,7 @@ class Tape:
     direction_address: int
     rows: Any
     constants: Any
+    tables: Any
     programs: Any
     compiler: Callable[[Tape], None] | None
     code: Any
