@@ -170,12 +170,8 @@ class Writer:
         )
         for row in rows:
             if row.name == "loop":
-                self.loop(
-                    row.size,
-                    self.tape.tables[row.table],
-                    list(itertools.islice(rows, row.detail)),
-                    call,
-                )
+                body = list(itertools.islice(rows, row.detail))
+                self.loop(row.size, self.tape.tables[row.table], body, call)
             elif row.name == "emit":
                 emit(row.detail, self.scalar(row.operands[0]))
             elif row.name == "variable":

@@ -5,7 +5,7 @@ element side by side. So the usual instructions serve. What does not depend on t
 left to the ordinary tape, and copied from there.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,10 +65,8 @@ def widen(model: Model, counts: bool) -> Wide | None:
         return None
     # Where no untaken branch or pole is expected, a NaN may be left to the careful solver.
     is_smooth = SMOOTH.issuperset(node.operation.name for node in varying)
-    replacements: dict[Any, Any] = {
-        total: lane_sum,
-        chain: RULES["multiply"] if is_smooth else chain,
-    }
+    times = RULES["multiply"] if is_smooth else chain
+    replacements: dict[Any, Any] = {total: lane_sum, chain: times}
     inputs: list[Node] = []
     wide: dict[Node, Node] = {}
     fed: list[Node] = []
@@ -97,6 +95,7 @@ def widen(model: Model, counts: bool) -> Wide | None:
                 operation, tuple(map(in_lanes, node.operands)), widened(node.size)
             )
     values, *columns = map(in_lanes, roots)
+    columns = with_scalars_gathered(columns, values, times)
     values, *for_counts = scoring(values, data) if counts else [values, *[graph.zero] * 3]
     kept = [values, in_lanes(ties), *for_counts, *columns, *parameters, data]
     kept += [wide[node] for node in fed]
@@ -110,6 +109,33 @@ def widen(model: Model, counts: bool) -> Wide | None:
     )
     graph.clear()
     return Wide(tape, places)
+
+
+def with_scalars_gathered(
+    columns: list[Node], values: Node, times: Callable[..., Node]
+) -> list[Node]:
+    """The same derivatives, with the scalar factors of each product multiplied before its arrays.
+
+    That halves the work on a peak. If the new order overflows, the careful solver takes the fit.
+    """
+    one, factors = values.graph.node(1), {}
+
+    def factors_of(node: Node) -> tuple[Node, Node]:
+        return factors.get(node) or ((node, one) if node.size == 1 else (one, node))
+
+    for node in ancestry(columns, dict.fromkeys(ancestry([values]))):
+        if node.size == 1 or not node.operands:
+            continue
+        scalars, arrays = zip(*map(factors_of, node.operands), strict=True)
+        name = node.operation.name
+        if name in ("multiply", "chain"):
+            factors[node] = times(*scalars), times(*arrays)
+        elif name in ("negative", "add") and arrays[0] is arrays[-1]:
+            factors[node] = RULES[name](*scalars), arrays[0]
+        else:
+            operands = tuple(map(times, scalars, arrays))
+            factors[node] = one, node.graph.add(node.operation, operands, node.size)
+    return [times(*factors_of(column)) for column in columns]
 
 
 def scoring(means: Any, counts: Any) -> list[Node]:
