@@ -13,9 +13,6 @@ from cdescent._common.complex_step import complex_step
 from cdescent._common.validate import Array
 from cdescent._fitting.predictors import is_by_rows
 
-# What a model raises when it refuses its parameters, as opposed to having a bug.
-REFUSALS = (ArithmeticError, AssertionError, ValueError)
-
 
 def core_model(f: Callable[..., Any], jac: Any, x: Any, y: Array, p0: Array) -> Residuals:
     compiled = f._model(x, p0) if isinstance(f, Compiled) else None

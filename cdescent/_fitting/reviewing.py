@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from _cdescent.common.monitor import Monitor
+from _cdescent.common.probing import REFUSALS
 from _cdescent.fitting.lane_review import fit_alone
 from _cdescent.fitting.review import Review
 from _cdescent.least_squares.solver import Solver
@@ -17,7 +18,7 @@ from _cdescent.objectives.residuals import Residuals
 from cdescent._common.validate import Array
 from cdescent._fitting.data import names_for
 from cdescent._fitting.lanes import lanes_for
-from cdescent._fitting.model import REFUSALS, on_fewer_samples
+from cdescent._fitting.model import on_fewer_samples
 from cdescent._fitting.predictors import show_predictors
 from cdescent._fitting.remarks import SEARCHED_IN_VAIN, TRY_A_SEARCH, fault, is_poor
 from cdescent._fitting.running import Outcome, run

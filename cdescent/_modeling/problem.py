@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from _cdescent.common.probing import REFUSALS
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.residuals import Residuals
 from cdescent._common.validate import Array
 from cdescent._fitting.data import is_poisson
-from cdescent._fitting.model import REFUSALS, core_model
+from cdescent._fitting.model import core_model
 from cdescent._fitting.predictors import without_wrapping
 from cdescent._fitting.reviewing import misfit_and_review
 from cdescent._fitting.settings import Settings

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from _cdescent.common.monitor import Monitor
+from _cdescent.common.probing import REFUSALS
 from _cdescent.common.stop import REASONS
 from _cdescent.objectives.misfit import Misfit
 from _cdescent.objectives.python_residuals import PythonResiduals
 from cdescent._common.validate import Array
-from cdescent._fitting.model import REFUSALS
 from cdescent._fitting.settings import Settings
 from cdescent._jit.fallback import confirm
 from cdescent._modeling.minimum import Minimum

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _cdescent.common.probing import REFUSALS
 from _cdescent.fitting.review import Review
 from _cdescent.objectives.misfit import Misfit
 from cdescent._common.validate import Array
-from cdescent._fitting.model import REFUSALS
 from cdescent._fitting.reviewing import fit_and_review
 from cdescent._fitting.running import Outcome, run
 from cdescent._fitting.settings import Box, Settings, usual_settings

@@ -15,6 +15,8 @@ from _cdescent.objectives.stencil cimport contradicts, stagger
 # A parameter below this share of its largest value may be passing through zero, where its own
 # size says nothing about a good step.
 cdef double NEAR_ZERO = 1e-3
+# A step of more than this share of a parameter's size may well leave the function's domain.
+cdef double FAR = 0.5
 # A difference may be this many times less accurate than the ideal before its step is changed.
 cdef double SLACK = 300
 # More than this share of the values is a jump in the function, not noise.
@@ -146,8 +148,11 @@ cdef class Jacobian(Stencil):
         return cbrt(self.precision()) * (size if size > 1e-290 else 1)
 
     cdef int evaluate_point(self, double* out) except -1 nogil:
-        self.problem.samples += 1
-        return self.problem.residuals.values(self.point, out)
+        cdef Py_ssize_t j
+        cdef bint is_far = False
+        for j in range(self.n):
+            is_far |= fabs(self.point[j] - self.problem.x[j]) > FAR * self.problem.reach[j]
+        return self.problem.probe(self.point, out, is_far)
 
     cdef int forward(self, Py_ssize_t j, double unit) except -1 nogil:
         cdef double x = self.problem.x[j]

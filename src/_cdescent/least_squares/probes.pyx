@@ -28,10 +28,8 @@ cdef double gain_at(Problem problem, Py_ssize_t j, double value) except? -1 nogi
 
 cdef double probe_gain(Problem problem) except? -1 nogil:
     problem.monitor.poll()
-    problem.evaluate_trial()
-    # Like a difference, a probe is not a step of the method.
-    problem.trials -= 1
-    problem.samples += 1
+    problem.probe(problem.trial_x, problem.trial_r, True)
+    problem.measure_trial()
     return problem.trial_gain()
 
 

@@ -44,6 +44,10 @@ cdef class Problem:
     cdef int begin(self, const double* x0) except -1 nogil
     cdef bint leave_bounds(self) noexcept nogil
     cdef int evaluate_trial(self) except -1 nogil
+    # The residuals at a point that is no step of the method; NaN where a Python function refuses
+    # it. At a far one, its warnings are dropped too.
+    cdef int probe(self, const double* x, double* out, bint is_far) except -1 nogil
+    cdef int measure_trial(self) except -1 nogil
     cdef double cost(self) noexcept nogil
     cdef double trial_gain(self) noexcept nogil
     cdef void accept(self) noexcept nogil

@@ -5,10 +5,17 @@ from libc.string cimport memcpy, memmove
 
 from _cdescent.common.arrays cimport data_of, new_array
 from _cdescent.common.monitor cimport Monitor
+from _cdescent.common.probing cimport evaluate_probe
 from _cdescent.least_squares.loss cimport Loss
 from _cdescent.linalg.simd.vectors cimport all_finite, norm
 from _cdescent.objectives.misfit cimport Misfit
 from _cdescent.objectives.residuals cimport Residuals
+
+from _cdescent.common.quiet import quiet
+
+
+cdef int ask(object residuals, const double* x, double* out) except -1:
+    return (<Residuals>residuals).values(x, out)
 
 
 @cython.final
@@ -60,6 +67,19 @@ cdef class Problem:
     cdef int evaluate_trial(self) except -1 nogil:
         self.trials += 1
         self.residuals.values(self.trial_x, self.trial_r)
+        return self.measure_trial()
+
+    cdef int probe(self, const double* x, double* out, bint is_far) except -1 nogil:
+        self.samples += 1
+        if not self.residuals.needs_gil:
+            return self.residuals.values(x, out)
+        with gil:
+            if is_far:
+                with quiet():
+                    return evaluate_probe(ask, self.residuals, self.x, x, out, self.m)
+            return evaluate_probe(ask, self.residuals, self.x, x, out, self.m)
+
+    cdef int measure_trial(self) except -1 nogil:
         self.trial_norm = norm(self.m, self.trial_r)
         if self.loss is not None and isfinite(self.trial_norm):
             self.loss.residual_norm(self.m, self.trial_r, &self.trial_norm)

@@ -10,7 +10,7 @@ from _cdescent.minimize.calibration cimport calibrate
 from _cdescent.minimize.evaluator cimport Point
 from _cdescent.minimize.gradient_check cimport check_gradient
 from _cdescent.minimize.ray cimport begin_search
-from _cdescent.minimize.state cimport stop
+from _cdescent.minimize.state cimport run_probes, stop
 from _cdescent.minimize.steps.rule cimport BACKTRACKING
 
 
@@ -29,20 +29,25 @@ cdef Py_ssize_t FEWEST_TRIALS = 3
 
 
 cdef Reason out_of_iterations(State state) except -1 nogil:
-    cdef Reason reason = ITERATION_BUDGET
+    cdef Reason reason = ITERATION_BUDGET, cause = RUNNING
     if state.nit and not state.rule.searches and overshoots(state):
         reason = STEP_TOO_LONG
     elif takes_first_trials(state):
         reason = STEP_TOO_SHORT
     # These cost evaluations, which a budget that the user chose should not.
     if state.nit and not state.criteria.planned:
-        if look_along_ray(state):
-            return UNBOUNDED
-        if state.evaluator.objective.needs_gil and not state.oracle.estimated:
-            calibrate(state)
-            if check_gradient(state.local):
-                return WRONG_GRADIENT
-    return stop(state, reason, 0, state.nit)
+        cause = run_probes(state, find_other_cause)
+    return cause or stop(state, reason, 0, state.nit)
+
+
+cdef Reason find_other_cause(State state) except -1 nogil:
+    if look_along_ray(state):
+        return UNBOUNDED
+    if state.evaluator.objective.needs_gil and not state.oracle.estimated:
+        calibrate(state)
+        if check_gradient(state.local):
+            return WRONG_GRADIENT
+    return RUNNING
 
 
 cdef bint overshoots(State state) noexcept nogil:

@@ -13,7 +13,7 @@ from _cdescent.minimize.evaluator cimport can_afford
 from _cdescent.minimize.local cimport is_fixed, room_downhill, row, scatter
 from _cdescent.minimize.noise cimport measure_least_gain, measure_noise
 from _cdescent.minimize.oracle cimport measure
-from _cdescent.minimize.state cimport centre_neighbourhood
+from _cdescent.minimize.state cimport centre_neighbourhood, run_probes
 
 
 # With a supplied gradient, the variables are probed one by one only if there are at most this
@@ -36,6 +36,10 @@ cdef int calibrate(State state) except -1 nogil:
             state.oracle.differences.central or not state.oracle.estimated):
         return 0
     state.calibrated_at = state.nit
+    return run_probes(state, measure_noise_and_axes)
+
+
+cdef int measure_noise_and_axes(State state) except -1 nogil:
     centre_neighbourhood(state)
     measure_noise(state.local)
     if state.oracle.estimated:
@@ -172,12 +176,16 @@ cdef int review_scales(State state) except -1 nogil:
         calibrate(state)
         state.oracle.differences.central = was_central
     elif is_odd and can_probe_all(state):
-        probe_axes(state.local, not state.local.is_constant, state.local.n)
+        run_probes(state, probe_all_axes)
     else:
         return 0
     if not knows_scales(state):
         adopt_scales(state, is_odd and is_start)
     return 0
+
+
+cdef int probe_all_axes(State state) except -1 nogil:
+    return probe_axes(state.local, not state.local.is_constant, state.local.n)
 
 
 cdef bint has_odd_units(Neighbourhood local) noexcept nogil:

@@ -18,7 +18,7 @@ from _cdescent.minimize.kink cimport Kink, examine_kink
 from _cdescent.minimize.local cimport Neighbourhood, is_fixed, room_downhill, row
 from _cdescent.minimize.noise cimport finds_jumps
 from _cdescent.minimize.oracle cimport is_coarse
-from _cdescent.minimize.state cimport is_small, judges_components, reevaluate, stop
+from _cdescent.minimize.state cimport is_small, judges_components, reevaluate, run_probes, stop
 
 
 # The gain that may be left, as a share of the decrease so far; x is right to about its root. The
@@ -102,6 +102,18 @@ cdef bint seems_finished(State state) except -1 nogil:
 
 cdef Reason examine(State state, bint is_stuck) except -1 nogil:
     """Probe the current point. RUNNING if it is no minimum; a lower one may be in `state.local`."""
+    return run_probes(state, examine_stuck if is_stuck else examine_moving)
+
+
+cdef Reason examine_stuck(State state) except -1 nogil:
+    return judge_point(state, True)
+
+
+cdef Reason examine_moving(State state) except -1 nogil:
+    return judge_point(state, False)
+
+
+cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:
     cdef Gain gain
     state.next_examination = state.nit + 1 + state.nit // 8
     state.evaluator.stop.reason = RUNNING

@@ -9,8 +9,8 @@ from _cdescent.minimize.examination cimport examine, judge_kink
 from _cdescent.minimize.gradient_check cimport check_gradient
 from _cdescent.minimize.oracle cimport is_coarse
 from _cdescent.minimize.state cimport (
-    Remedies, centre_neighbourhood, judges_components, keep_lowest_trial, reevaluate, stop,
-    tolerate_noise,
+    Remedies, centre_neighbourhood, judges_components, keep_lowest_trial, reevaluate, run_probes,
+    stop, tolerate_noise,
 )
 
 
@@ -81,7 +81,7 @@ cdef Reason recover(State state) except -1 nogil:
         state.remedies = Remedies(state.nit, point.f, point.norm, False, False, False, False, False)
 
     state.evaluator.stop.reason = RUNNING
-    if not (remedy_by_probing(state) if state.criteria.rounding_suffices else remedy(state)):
+    if not run_probes(state, remedy_by_probing if state.criteria.rounding_suffices else remedy):
         return state.evaluator.stop.reason or stop(state, reason, 0, 0)
     if not isfinite(point.norm):
         return stop(state, NOT_FINITE, point.f, point.norm)
@@ -96,7 +96,7 @@ cdef bint has_progressed(State state) noexcept nogil:
         or state.current.norm < 0.5 * tried.norm)
 
 
-cdef bint remedy(State state) except -1 nogil:
+cdef int remedy(State state) except -1 nogil:
     """For the textbook methods, which take no steps but their own. False if none is left."""
     cdef Remedies* tried = &state.remedies
     if state.oracle.estimated and not tried.calibrated:
@@ -114,7 +114,7 @@ cdef bint remedy(State state) except -1 nogil:
     return state.oracle.estimated or not check_gradient(state.local)
 
 
-cdef bint remedy_by_probing(State state) except -1 nogil:
+cdef int remedy_by_probing(State state) except -1 nogil:
     """For SciPy's methods. False if none is left, or if the probes have decided the outcome."""
     cdef Remedies* tried = &state.remedies
     cdef double gain

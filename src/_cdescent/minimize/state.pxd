@@ -108,6 +108,10 @@ cdef inline void centre_neighbourhood(State state) noexcept nogil:
     state.local.centre, state.local.probe = state.current, state.ray.trial
 
 
+ctypedef int (*Probes)(State state) except -1 nogil
+
+# Runs them around the current point. A Python function's warnings and refusals there are dropped.
+cdef int run_probes(State state, Probes probes) except -1 nogil
 cdef int reevaluate(State state) except -1 nogil
 cdef void tolerate_noise(State state, double noise) noexcept nogil
 cdef int keep_lowest_trial(State state) except -1 nogil

@@ -3,6 +3,9 @@ from libc.math cimport INFINITY, isfinite
 
 from _cdescent.minimize.components cimport drop_rounding
 from _cdescent.minimize.oracle cimport add_gradient, measure
+from _cdescent.objectives.python cimport PythonObjective
+
+from _cdescent.common.quiet import quiet
 
 
 # An updated gradient is recomputed when it has fallen to rounding, and then at each tenth.
@@ -11,6 +14,27 @@ cdef double FIRST_LOOK = 1e-14, LATER_LOOK = 0.1
 
 cdef class State:
     """The fields are described in state.pxd."""
+
+
+cdef int run_probes(State state, Probes probes) except -1 nogil:
+    if state.evaluator.objective.needs_gil:
+        with gil:
+            return run_probes_in_python(state, probes)
+    return probes(state)
+
+
+cdef int run_probes_in_python(State state, Probes probes) except -1:
+    if type(state.evaluator.objective) is not PythonObjective:
+        return probes(state)
+    cdef PythonObjective objective = state.evaluator.objective
+    if objective.centre != NULL:
+        return probes(state)
+    objective.centre = state.current.x
+    try:
+        with quiet():
+            return probes(state)
+    finally:
+        objective.centre = NULL
 
 
 cdef int reevaluate(State state) except -1 nogil:

@@ -4,6 +4,7 @@ from libc.string cimport memcmp, memcpy
 
 from _cdescent.common.arrays cimport copy_to_array, new_array
 from _cdescent.common.callbacks cimport Argument, call, read_matrix, read_scalar, read_vector
+from _cdescent.common.probing cimport evaluate_probe
 from _cdescent.linalg.dense cimport symmetric_product
 from _cdescent.objectives.objective cimport Objective
 
@@ -11,18 +12,6 @@ from _cdescent.objectives.objective cimport Objective
 @cython.final
 cdef class PythonObjective(Objective):
     """`jac` is a function, None, or True when `fun` returns the gradient too. For one solve."""
-
-    cdef readonly Py_ssize_t fun_calls, hessian_calls
-    cdef object fun, jac, hess, hessp
-    cdef tuple args
-    cdef Argument argument
-    # With jac=True: the last point, and the gradient that came with its value.
-    cdef bint paired, has_pair
-    cdef double[::1] pair_x, pair_gradient
-    # For products with `hess`: the last point and its Hessian, as an operator or else dense.
-    cdef bint has_matrix
-    cdef double[::1] matrix_x, dense
-    cdef object operator
 
     def __init__(self, Py_ssize_t n, fun, jac, hess, hessp, tuple args not None):
         self.n = n
@@ -43,19 +32,15 @@ cdef class PythonObjective(Objective):
 
     cdef int value(self, const double* x, double* f) except -1 nogil:
         with gil:
-            f[0] = self.call_fun(x)
-        return 0
+            if self.centre != NULL:
+                return evaluate_probe(ask_value, self, self.centre, x, f, 1)
+            return ask_value(self, x, f)
 
     cdef int gradient(self, const double* x, double* g) except -1 nogil:
-        cdef size_t size = self.n * sizeof(double)
         with gil:
-            if not self.paired:
-                result = call(self.jac, self.argument.holding(x), self.args)
-                return read_vector(result, self.n, g, "jac", &self.epsilon)
-            if not self.has_pair or memcmp(x, &self.pair_x[0], size):
-                self.call_fun(x)
-            memcpy(g, &self.pair_gradient[0], size)
-        return 0
+            if self.centre != NULL:
+                return evaluate_probe(ask_gradient, self, self.centre, x, g, self.n)
+            return ask_gradient(self, x, g)
 
     cdef int hessian(self, const double* x, double* h) except -1 nogil:
         with gil:
@@ -126,3 +111,20 @@ cdef class PythonObjective(Objective):
         memcpy(&self.matrix_x[0], x, self.n * sizeof(double))
         self.has_matrix = True
         return 0
+
+
+cdef int ask_value(object objective, const double* x, double* f) except -1:
+    f[0] = (<PythonObjective>objective).call_fun(x)
+    return 0
+
+
+cdef int ask_gradient(object objective, const double* x, double* g) except -1:
+    cdef PythonObjective self = <PythonObjective>objective
+    cdef size_t size = self.n * sizeof(double)
+    if not self.paired:
+        result = call(self.jac, self.argument.holding(x), self.args)
+        return read_vector(result, self.n, g, "jac", &self.epsilon)
+    if not self.has_pair or memcmp(x, &self.pair_x[0], size):
+        self.call_fun(x)
+    memcpy(g, &self.pair_gradient[0], size)
+    return 0
