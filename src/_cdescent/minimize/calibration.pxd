@@ -10,3 +10,4 @@ cdef bint adopt_scales(State state, bint regardless) noexcept nogil
 # The units that the direction works in.
 cdef const double* current_scales(State state) noexcept nogil
 cdef bint knows_scales(State state) noexcept nogil
+cdef bint can_probe_all(State state) noexcept nogil

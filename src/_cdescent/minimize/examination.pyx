@@ -7,7 +7,8 @@ from _cdescent.common.stop cimport (
     SMALL_GRADIENT, STATIONARY_KINK,
 )
 from _cdescent.minimize.calibration cimport (
-    adopt_scales, calibrate, current_scales, knows_scales, leave_plateau, probe_unexplored,
+    adopt_scales, calibrate, can_probe_all, current_scales, knows_scales, leave_plateau,
+    probe_unexplored,
 )
 from _cdescent.minimize.components cimport is_settled, softest_decrease
 from _cdescent.minimize.definiteness cimport test_way
@@ -18,6 +19,7 @@ from _cdescent.minimize.kink cimport Kink, examine_kink
 from _cdescent.minimize.local cimport Neighbourhood, is_fixed, room_downhill, row
 from _cdescent.minimize.noise cimport finds_jumps
 from _cdescent.minimize.oracle cimport is_coarse
+from _cdescent.minimize.saturation cimport find_saturated
 from _cdescent.minimize.state cimport is_small, judges_components, reevaluate, run_probes, stop
 
 
@@ -47,6 +49,8 @@ cdef double BEYOND_DOUBT = 1e-6
 cdef double SHOWN = 4
 # Forward differences feign gains of up to this many times the noise.
 cdef double COARSE = 100
+# A change within this many times the noise is level, as it is to the probes of gain.pyx.
+cdef double LEVEL = 30
 # Noise above this share of f and of its decrease hides too much for any success.
 cdef double NOISIEST = 1e-2
 
@@ -141,6 +145,8 @@ cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:
     if not gain.is_smooth and finds_jumps(state.local):
         calibrate_again(state)
         measure_gain(state, True, &gain)
+    if not gain.is_smooth and not state.local.has_lower and can_probe_all(state):
+        measure_without_saturated(state, &gain)
     # Probes that the budget cut short prove nothing. The loop will find it spent.
     if has_found_lower(state) or not can_afford(state.evaluator, 4):
         return RUNNING
@@ -153,6 +159,14 @@ cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:
 cdef int calibrate_again(State state) except -1 nogil:
     state.calibrated_at = -1
     return calibrate(state)
+
+
+cdef int measure_without_saturated(State state, Gain* gain) except -1 nogil:
+    cdef double goal = max(gain_tolerance(state), LEVEL * state.local.resolution())
+    if find_saturated(state.local, goal) and not state.local.has_lower:
+        measure_gain(state, True, gain)
+    state.local.has_saturated = False
+    return 0
 
 
 cdef bint has_found_lower(State state) except -1 nogil:

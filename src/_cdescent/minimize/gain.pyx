@@ -85,6 +85,8 @@ cdef Py_ssize_t choose_free_variables(Neighbourhood local, double* gain) noexcep
         g = local.centre.g[j]
         room = room_downhill(local, j, g) if g else INFINITY
         row(local, STEP)[j] = row(local, WEIGHTS)[j] = row(local, RESIDUAL)[j] = 0
+        if local.has_saturated and local.saturated[j]:
+            continue
         if g and room * local.curvature[j] <= fabs(g) and room < INFINITY:
             row(local, STEP)[j] = -room if g > 0 else room
             gain[0] += fabs(g) * room

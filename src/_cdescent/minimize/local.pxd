@@ -53,6 +53,9 @@ cdef class Neighbourhood:
 
     # Vectors of scratch space.
     cdef Py_ssize_t rows
+    # While `has_saturated`, the variables that are flagged here take no part in gain.pyx.
+    cdef bint has_saturated
+    cdef double* saturated
     cdef double* scratch
     cdef object memory
 

@@ -49,12 +49,13 @@ cdef class Neighbourhood:
         self.may_move = examines
         if not examines:
             self.rows = 2
-        self.memory = new_array((4 + self.rows + oracle.objective.is_quadratic) * n)
+        self.memory = new_array((4 + examines + self.rows + oracle.objective.is_quadratic) * n)
         self.start = data_of(self.memory)
         self.curvature = self.start + n
         self.errors = self.curvature + n
         self.lower_x = self.errors + n
-        self.scratch = self.lower_x + n
+        self.saturated = self.lower_x + n
+        self.scratch = self.saturated + examines * n
         self.row_sizes = self.scratch + self.rows * n
 
     cdef int reset(self, const Point* start) except -1 nogil:
@@ -64,7 +65,7 @@ cdef class Neighbourhood:
         memset(self.curvature, 0, self.n * sizeof(double))
         self.decrease, self.last_decrease = 0, INFINITY
         self.measured_noise = self.measured_at = self.feigned_gain = self.jump_share = 0
-        self.has_lower = self.is_flat = self.has_uneven_rows = False
+        self.has_lower = self.is_flat = self.has_uneven_rows = self.has_saturated = False
         self.softest = 0
         self.is_constant = self.evaluator.objective.is_quadratic and (
             self.evaluator.objective.hessian_diagonal(start.x, self.curvature))
