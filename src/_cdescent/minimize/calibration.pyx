@@ -143,8 +143,7 @@ cdef bint leave_plateau(Neighbourhood local) except -1 nogil:
     for j in range(local.n if longest else 0):
         direction[j] = direction[j] / longest * max(fabs(local.centre.x[j]), 1)
     while longest and step <= FARTHEST_LOOK:
-        if local.value_along(direction, step) < local.centre.f - local.resolution():
-            local.keep_as_lower(local.probe.x, local.probe.f)
+        if local.keeps_if_below(direction, step, local.centre.f - local.resolution()):
             return True
         step *= 2
     return False

@@ -75,6 +75,8 @@ cdef class Neighbourhood:
     cdef double value_along(self, const double* direction, double step) except? -1 nogil
     cdef bint descend_along(self, const double* direction, double step,
                             double worthwhile) except -1 nogil
+    cdef bint keeps_if_below(self, const double* direction, double step,
+                             double level) except -1 nogil
     cdef void keep_as_lower(self, const double* x, double f) noexcept nogil
 
 

@@ -30,6 +30,10 @@ cdef double UNEXPLORED = 1e-5
 # descend_along() changes the step by this factor, at most this many times each way.
 cdef double STRIDE = 4
 cdef int MOST_STRIDES = 30, MOST_RETREATS = 6
+# A move is far from this share of x on. Its neighbours are shorter by multiples of the second
+# share, and their values may differ by the third share of the decrease.
+cdef double FAR = 0.1, NUDGE = 1e-5, SCATTER = 0.01
+cdef int NEIGHBOURS = 2
 
 
 cdef inline bint is_explored(Neighbourhood local, Py_ssize_t j, double least) noexcept nogil:
@@ -194,18 +198,37 @@ cdef class Neighbourhood:
         """Look by values alone for a point that is lower by `worthwhile`, and keep the best."""
         cdef double first_step = step
         for _ in range(MOST_RETREATS):
-            if self.value_along(direction, step) < self.centre.f - worthwhile:
+            if self.keeps_if_below(direction, step, self.centre.f - worthwhile):
                 break
             step /= STRIDE
         else:
             return False
-        self.keep_as_lower(self.probe.x, self.probe.f)
         for _ in range(MOST_STRIDES if step == first_step else 0):
             step *= STRIDE
-            if not self.value_along(direction, step) < self.lower_f:
+            if not self.keeps_if_below(direction, step, self.lower_f):
                 break
-            self.keep_as_lower(self.probe.x, self.probe.f)
         return True
+
+    cdef bint keeps_if_below(self, const double* direction, double step,
+                             double level) except -1 nogil:
+        """Far from the centre, f may be much noisier, as where large terms cancel. So a low value
+        there must be borne out by its neighbours. `probe.f` is the value in any case."""
+        cdef Py_ssize_t j
+        cdef int k
+        cdef double value = self.value_along(direction, step)
+        cdef bint is_far = False, is_lower = value < level
+        for j in range(self.n if is_lower else 0):
+            is_far |= fabs(step * direction[j]) > FAR * fabs(self.centre.x[j])
+        for k in range(1, 1 + NEIGHBOURS if is_far else 1):
+            is_lower = is_lower and not fabs(
+                self.value_along(direction, step * (1 - k * NUDGE)) - value
+            ) > SCATTER * (self.centre.f - value)
+        if is_lower:
+            add_scaled(self.n, self.centre.x, step, direction, self.probe.x)
+            self.evaluator.clip(self.probe.x)
+            self.keep_as_lower(self.probe.x, value)
+        self.probe.f = value
+        return is_lower
 
     cdef void keep_as_lower(self, const double* x, double f) noexcept nogil:
         if not self.has_lower or f < self.lower_f:

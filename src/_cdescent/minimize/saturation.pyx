@@ -45,8 +45,6 @@ cdef double change_along(Neighbourhood local, Py_ssize_t j, double move,
     if room_downhill(local, j, -move) < fabs(move):
         return NAN
     direction[j] = move
-    cdef double change = local.value_along(direction, 1) - local.centre.f
+    local.keeps_if_below(direction, 1, local.centre.f - goal)
     direction[j] = 0
-    if change < -goal:
-        local.keep_as_lower(local.probe.x, local.probe.f)
-    return change
+    return local.probe.f - local.centre.f
