@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy.optimize import rosen, rosen_der, rosen_hess
@@ -121,6 +121,8 @@ def test_reentry_changes_nothing(name, when):
 
 @pytest.mark.parametrize("method", METHODS)
 @given(st.integers(0, 40), st.sampled_from([np.nan, np.inf, -np.inf, 1e308, -1e308]))
+@example(0, -1e308)
+@example(1, 1e308)
 def test_one_wild_value_gives_no_false_success(method, when, wild):
     trap = Trap(when, lambda value: np.full_like(value, wild))
     call = {"method": method, "options": {"maxiter": 200}}

@@ -44,8 +44,8 @@ cdef class Problem:
     cdef int begin(self, const double* x0) except -1 nogil
     cdef bint leave_bounds(self) noexcept nogil
     cdef int evaluate_trial(self) except -1 nogil
-    # The residuals at a point that is no step of the method; NaN where a Python function refuses
-    # it. At a far one, its warnings are dropped too.
+    # The residuals at a point that is no step of the method. At a far one, a Python function's
+    # warnings are dropped, and its refusal gives NaN.
     cdef int probe(self, const double* x, double* out, bint is_far) except -1 nogil
     cdef int measure_trial(self) except -1 nogil
     cdef double cost(self) noexcept nogil

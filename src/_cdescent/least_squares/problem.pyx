@@ -71,13 +71,11 @@ cdef class Problem:
 
     cdef int probe(self, const double* x, double* out, bint is_far) except -1 nogil:
         self.samples += 1
-        if not self.residuals.needs_gil:
+        if not (is_far and self.residuals.needs_gil):
             return self.residuals.values(x, out)
         with gil:
-            if is_far:
-                with quiet():
-                    return evaluate_probe(ask, self.residuals, self.x, x, out, self.m)
-            return evaluate_probe(ask, self.residuals, self.x, x, out, self.m)
+            with quiet():
+                return evaluate_probe(ask, self.residuals, self.x, x, out, self.m)
 
     cdef int measure_trial(self) except -1 nogil:
         self.trial_norm = norm(self.m, self.trial_r)

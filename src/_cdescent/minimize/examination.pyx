@@ -163,6 +163,8 @@ cdef int calibrate_again(State state) except -1 nogil:
 
 cdef int measure_without_saturated(State state, Gain* gain) except -1 nogil:
     cdef double goal = max(gain_tolerance(state), LEVEL * state.local.resolution())
+    if not goal < NOISIEST * state.local.magnitude():
+        return 0
     if find_saturated(state.local, goal) and not state.local.has_lower:
         measure_gain(state, True, gain)
     state.local.has_saturated = False

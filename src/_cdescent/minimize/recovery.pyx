@@ -4,13 +4,13 @@ from libc.math cimport INFINITY, fabs, isfinite
 from _cdescent.common.stop cimport DIVERGED, NOT_FINITE, RUNNING, SEARCH_FAILED, STALLED, UNBOUNDED
 from _cdescent.minimize.calibration cimport adopt_scales, calibrate
 from _cdescent.minimize.components cimport is_settled
-from _cdescent.minimize.evaluator cimport noise_ceiling
+from _cdescent.minimize.evaluator cimport can_afford, evaluate, noise_ceiling
 from _cdescent.minimize.examination cimport examine, judge_kink
 from _cdescent.minimize.gradient_check cimport check_gradient
 from _cdescent.minimize.oracle cimport is_coarse
 from _cdescent.minimize.state cimport (
-    Remedies, centre_neighbourhood, judges_components, keep_lowest_trial, reevaluate, run_probes,
-    stop, tolerate_noise,
+    Probes, Remedies, centre_neighbourhood, judges_components, keep_lowest_trial, reevaluate,
+    run_probes, stop, tolerate_noise,
 )
 
 
@@ -26,6 +26,8 @@ cdef double FAR_FROM_NOISE = 1e6
 # On a singular quadratic, rounding alone can tilt a level direction by this share of the first
 # gradient.
 cdef double TILT = 1e-10
+# A value that was too low by this share, of itself and of the whole decrease, was no mere noise.
+cdef double GLITCH = 0.5
 
 
 cdef Reason stop_at_bad_point(State state, const Point* point) noexcept nogil:
@@ -81,7 +83,8 @@ cdef Reason recover(State state) except -1 nogil:
         state.remedies = Remedies(state.nit, point.f, point.norm, False, False, False, False, False)
 
     state.evaluator.stop.reason = RUNNING
-    if not run_probes(state, remedy_by_probing if state.criteria.rounding_suffices else remedy):
+    if not run_probes(state, <Probes>(
+            remedy_by_probing if state.criteria.rounding_suffices else remedy)):
         return state.evaluator.stop.reason or stop(state, reason, 0, 0)
     if not isfinite(point.norm):
         return stop(state, NOT_FINITE, point.f, point.norm)
@@ -96,7 +99,7 @@ cdef bint has_progressed(State state) noexcept nogil:
         or state.current.norm < 0.5 * tried.norm)
 
 
-cdef int remedy(State state) except -1 nogil:
+cdef bint remedy(State state) except -1 nogil:
     """For the textbook methods, which take no steps but their own. False if none is left."""
     cdef Remedies* tried = &state.remedies
     if state.oracle.estimated and not tried.calibrated:
@@ -114,13 +117,16 @@ cdef int remedy(State state) except -1 nogil:
     return state.oracle.estimated or not check_gradient(state.local)
 
 
-cdef int remedy_by_probing(State state) except -1 nogil:
+cdef bint remedy_by_probing(State state) except -1 nogil:
     """For SciPy's methods. False if none is left, or if the probes have decided the outcome."""
     cdef Remedies* tried = &state.remedies
     cdef double gain
     cdef bint is_first = not tried.calibrated
     if is_first or is_coarse(state.oracle):
         tried.calibrated = True
+        if is_first and was_glitch(state):
+            reevaluate(state)
+            return True
         calibrate(state)
         gain = state.local.diagonal_gain()
         if not state.oracle.estimated:
@@ -143,6 +149,17 @@ cdef int remedy_by_probing(State state) except -1 nogil:
     # f seemed smooth, and yet no step lowers it.
     judge_kink(state)
     return state.local.has_lower
+
+
+cdef bint was_glitch(State state) except -1 nogil:
+    """Whether a second call gives quite another value. One that was far too low, as from a failed
+    simulation, would look like a minimum from all sides."""
+    cdef double value, stored = state.current.f
+    if not state.evaluator.objective.needs_gil or not can_afford(state.evaluator, 1):
+        return False
+    evaluate(state.evaluator, state.current.x, &value)
+    return value - stored > GLITCH * state.local.total_decrease() and (
+        value - stored > GLITCH * fabs(stored) and isfinite(value))
 
 
 cdef void judge_by_slopes(State state) noexcept nogil:

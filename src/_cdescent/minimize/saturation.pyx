@@ -12,8 +12,8 @@ from _cdescent.minimize.local cimport room_downhill, row
 # f must be level over the first share of the variable's size on one side, which on a convex tail
 # bounds what lies beyond. The second share, on the other side, tells a tail from a real kink.
 cdef double LONG = 1.0 / 8, SHORT = 1e-3
-# A slope that would change f by more than this many times the goal over that size is not level.
-cdef double STEEP = 1e4
+# A slope that would change f by this share of its magnitude, over that size, is not worth a look.
+cdef double STEEP = 1e-3
 
 
 cdef bint find_saturated(Neighbourhood local, double goal) except -1 nogil:
@@ -28,7 +28,7 @@ cdef bint find_saturated(Neighbourhood local, double goal) except -1 nogil:
 
 cdef bint is_saturated(Neighbourhood local, Py_ssize_t j, double goal) except -1 nogil:
     cdef double x = local.centre.x[j], size = max(fabs(x), fabs(x - local.start[j]))
-    if local.has_lower or not size or fabs(local.centre.g[j]) * size > STEEP * goal:
+    if local.has_lower or not size or fabs(local.centre.g[j]) * size > STEEP * local.magnitude():
         return False
     cdef double above = change_along(local, j, LONG * size, goal)
     cdef double below = change_along(local, j, -LONG * size, goal)
