@@ -118,7 +118,8 @@ def with_scalars_gathered(
 
     That halves the work on a peak. If the new order overflows, the careful solver takes the fit.
     """
-    one, factors = values.graph.node(1), {}
+    one = values.graph.node(1)
+    factors: dict[Node, tuple[Node, Node]] = {}
 
     def factors_of(node: Node) -> tuple[Node, Node]:
         return factors.get(node) or ((node, one) if node.size == 1 else (one, node))
