@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import cdescent as cd
 
@@ -77,6 +78,49 @@ def test_a_variance_that_tends_to_zero_is_a_success(method, traced, seed):
     result = cd.minimize(fun, [0, 0, -1], method=method)
     assert result.success
     assert_allclose(result.fun, 12 * np.log(groups.var()) + 12, atol=1e-6)
+
+
+LINKS = {
+    "log": np.exp,
+    "logit": special.expit,
+    "probit": lambda z: special.ndtr(z / 4),
+    "softplus": lambda z: np.logaddexp(0, z),
+    "tanh": lambda z: 1 + np.tanh(z / 2),
+}
+
+
+@every_method
+@pytest.mark.parametrize("traced", [False, True])
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("far", [-12, -22, -26, -38, -64])
+def test_a_start_far_out_on_a_tail_is_brought_back(method, traced, link, far):
+    """The model is linear in the amplitude and in the linked baseline."""
+    decay = np.exp(-np.linspace(0, 5, 40))
+    y = 2 * decay + 0.5 + 0.02 * np.random.default_rng(7).normal(size=40)
+    best, (least,), *_ = np.linalg.lstsq(np.c_[decay, np.ones(40)], y, rcond=None)
+    baseline = LINKS[link]
+
+    def squares(p):
+        with np.errstate(over="ignore"):
+            return np.sum((p[0] * decay + baseline(p[1]) - y) ** 2)
+
+    result = cd.minimize(cd.jit(squares) if traced else squares, [1, far], method=method)
+    assert result.success
+    assert_allclose(result.fun, least, atol=1e-5)
+    assert_allclose([result.x[0], baseline(result.x[1])], best, atol=1e-3)
+
+
+@every_method
+def test_the_height_of_a_distant_wall_is_no_noise(method):
+    t = np.linspace(0, 5, 40)
+    y = 2 * np.exp(-t) + 0.5
+
+    def squares(p):
+        return np.sum((np.exp(p[0] - t) + np.exp(p[1]) + p[2] * t - y) ** 2)
+
+    result = cd.minimize(squares, [-47.5, -38, 0], method=method)
+    assert result.success
+    assert_allclose(result.x, [np.log(2), np.log(0.5), 0], atol=1e-3)
 
 
 @every_method

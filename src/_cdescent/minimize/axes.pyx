@@ -29,6 +29,8 @@ cdef double LEAP = 1e3
 cdef int ROUNDS = 16
 # A variable to which f does not respond is moved up to this many times its size, in lesser leaps.
 cdef double FARTHEST = 10, FARTHEST_DOWNHILL = 1e6, FLAT_LEAP = 100
+# One that responds goes farther, unless a longer step raises its response by less than this factor.
+cdef double LEVELLED = 2
 # Beyond a flat stretch, a smooth function changes by less than this many times the noise.
 cdef double ABRUPT = CLEAR * LEAP * LEAP
 
@@ -62,10 +64,14 @@ cdef int probe_axis(Neighbourhood local, Py_ssize_t j, bint trusts_gradient,
         if not isfinite(found.first + found.second):
             factor = 1 / LEAP
         elif axis.is_flat and found.second > ABRUPT * axis.noise:
-            # The edge of a plateau, which says nothing of the slope on it.
-            axis.sample.step, axis.curvature = found.step, found.second / found.step ** 2
+            # The edge of a plateau, which says nothing of the slope on it. Nor does its height.
+            axis.sample.step = found.step
+            axis.curvature = min(found.second, local.magnitude()) / found.step ** 2
             axis.curves_down = local.differences.far[0] < 2 * found.first - found.second / WINDOW
             axis.is_walled = True
+            break
+        elif found.step > max(farthest, axis.sample.step) and 0 < found.first < (
+                LEVELLED * axis.sample.first):
             break
         else:
             previous = axis.curvature

@@ -6,13 +6,13 @@ for success. A problem in ordinary units that brings its gradient is spared the 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 from libc.string cimport memset
 
-from _cdescent.linalg.simd.vectors cimport largest_magnitude
 from _cdescent.minimize.axes cimport Axis, probe_axis
 from _cdescent.minimize.directions.rescaled cimport Rescaled
 from _cdescent.minimize.evaluator cimport can_afford
 from _cdescent.minimize.local cimport is_fixed, room_downhill, row, scatter
 from _cdescent.minimize.noise cimport measure_least_gain, measure_noise
 from _cdescent.minimize.oracle cimport measure
+from _cdescent.minimize.plateaus cimport note_response
 from _cdescent.minimize.state cimport centre_neighbourhood, run_probes
 
 
@@ -26,8 +26,6 @@ cdef double ORDINARY = 1e4
 cdef double UNEVEN = 1e4, UNEVEN_AGAIN = 1e2
 # The scales are reviewed at the start, at this iteration, and whenever the count has doubled.
 cdef Py_ssize_t FIRST_REVIEW = 32
-# A look across a plateau goes this far, in multiples of x.
-cdef double NEAREST_LOOK = 1.0 / 32, FARTHEST_LOOK = 8
 
 
 cdef int calibrate(State state) except -1 nogil:
@@ -46,13 +44,17 @@ cdef int measure_noise_and_axes(State state) except -1 nogil:
         return calibrate_differences(state)
     if state.criteria.rounding_suffices:
         if can_probe_all(state):
-            probe_axes(state.local, not state.local.is_constant, FREE_AXES + state.evaluator.nfev)
+            probe_axes(state.local, not state.local.is_constant, probe_allowance(state))
         measure_least_gain(state.local)
     return 0
 
 
+cdef Py_ssize_t probe_allowance(State state) noexcept nogil:
+    return FREE_AXES + state.evaluator.nfev
+
+
 cdef bint can_probe_all(State state) noexcept nogil:
-    return state.local.is_constant or state.local.n <= FREE_AXES + state.evaluator.nfev
+    return state.local.is_constant or state.local.n <= probe_allowance(state)
 
 
 cdef int calibrate_differences(State state) except -1 nogil:
@@ -74,7 +76,7 @@ cdef int probe_unexplored(State state) except -1 nogil:
         state.local.forget_unexplored()
     if state.nit and ignores_unexplored(state.local):
         return 0
-    return probe_axes(state.local, False, FREE_AXES + state.evaluator.nfev)
+    return probe_axes(state.local, False, probe_allowance(state))
 
 
 cdef bint ignores_unexplored(Neighbourhood local) except -1 nogil:
@@ -107,6 +109,7 @@ cdef int probe_axes(Neighbourhood local, bint known_too, Py_ssize_t most) except
             break
         most -= 1
         probe_axis(local, j, not local.oracle.estimated, &axis)
+        note_response(local, j, axis.sample.step)
         local.errors[j] = INFINITY
         local.is_flat &= axis.is_flat and not axis.is_walled
         if isfinite(axis.slope):
@@ -131,22 +134,6 @@ cdef int leave_crest(Neighbourhood local, Py_ssize_t j, double step) except -1 n
     if not local.descend_along(direction, 1, local.resolution()):
         local.descend_along(direction, -1, local.resolution())
     return 0
-
-
-cdef bint leave_plateau(Neighbourhood local) except -1 nogil:
-    """A slope too small to show in the values still points the way. Look along it, near and far."""
-    cdef Py_ssize_t j
-    cdef double* direction = row(local, 0)
-    for j in range(local.n):
-        direction[j] = -local.centre.g[j] * max(fabs(local.centre.x[j]), 1)
-    cdef double longest = largest_magnitude(local.n, direction), step = NEAREST_LOOK
-    for j in range(local.n if longest else 0):
-        direction[j] = direction[j] / longest * max(fabs(local.centre.x[j]), 1)
-    while longest and step <= FARTHEST_LOOK:
-        if local.keeps_if_below(direction, step, local.centre.f - local.resolution()):
-            return True
-        step *= 2
-    return False
 
 
 cdef void use_for_differences(Neighbourhood local, Py_ssize_t j, const Axis* axis) noexcept nogil:

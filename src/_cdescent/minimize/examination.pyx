@@ -7,7 +7,7 @@ from _cdescent.common.stop cimport (
     SMALL_GRADIENT, STATIONARY_KINK,
 )
 from _cdescent.minimize.calibration cimport (
-    adopt_scales, calibrate, can_probe_all, current_scales, knows_scales, leave_plateau,
+    adopt_scales, calibrate, can_probe_all, current_scales, knows_scales, probe_allowance,
     probe_unexplored,
 )
 from _cdescent.minimize.components cimport is_settled, softest_decrease
@@ -19,6 +19,7 @@ from _cdescent.minimize.kink cimport Kink, examine_kink
 from _cdescent.minimize.local cimport Neighbourhood, is_fixed, room_downhill, row
 from _cdescent.minimize.noise cimport finds_jumps
 from _cdescent.minimize.oracle cimport is_coarse
+from _cdescent.minimize.plateaus cimport leave_plateau, leave_tails, suspect_tails
 from _cdescent.minimize.saturation cimport find_saturated
 from _cdescent.minimize.state cimport is_small, judges_components, reevaluate, run_probes, stop
 
@@ -110,11 +111,21 @@ cdef Reason examine(State state, bint is_stuck) except -1 nogil:
 
 
 cdef Reason examine_stuck(State state) except -1 nogil:
-    return judge_point(state, True)
+    return unless_on_tail(state, judge_point(state, True))
 
 
 cdef Reason examine_moving(State state) except -1 nogil:
-    return judge_point(state, False)
+    cdef Reason verdict = judge_point(state, False)
+    return unless_on_tail(state, verdict) if verdict else RUNNING
+
+
+cdef Reason unless_on_tail(State state, Reason verdict) except -1 nogil:
+    """Withdraw the verdict if f is lower beyond a level stretch."""
+    if state.local.has_lower or state.criteria.gradient_suffices or state.local.is_constant:
+        return verdict
+    if leave_tails(state.local, probe_allowance(state)):
+        verdict = state.evaluator.stop.reason = RUNNING
+    return verdict
 
 
 cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:
@@ -134,6 +145,7 @@ cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:
         probe_unexplored(state)
     if has_found_lower(state) or not can_afford(state.evaluator, 4):
         return RUNNING
+    suspect_tails(state.local)
     if state.local.is_flat:
         return RUNNING if leave_plateau(state.local) else stop(state, PLATEAU, state.current.f, 0)
 

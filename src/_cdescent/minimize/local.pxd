@@ -51,11 +51,14 @@ cdef class Neighbourhood:
     cdef double* lower_x
     cdef double lower_f
 
-    # Vectors of scratch space.
-    cdef Py_ssize_t rows
+    # Flags the variables that have seemed to be on a tail, for plateaus.pyx.
+    cdef double* suspects
     # While `has_saturated`, the variables that are flagged here take no part in gain.pyx.
     cdef bint has_saturated
     cdef double* saturated
+
+    # Vectors of scratch space.
+    cdef Py_ssize_t rows
     cdef double* scratch
     cdef object memory
 

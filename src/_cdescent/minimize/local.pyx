@@ -32,7 +32,7 @@ cdef double STRIDE = 4
 cdef int MOST_STRIDES = 30, MOST_RETREATS = 6
 # A move is far from this share of x on. Its neighbours are shorter by multiples of the second
 # share, and their values may differ by the third share of the decrease.
-cdef double FAR = 0.1, NUDGE = 1e-5, SCATTER = 0.01
+cdef double FAR = 0.1, NUDGE = 1e-7, SCATTER = 0.01
 cdef int NEIGHBOURS = 2
 
 
@@ -53,13 +53,14 @@ cdef class Neighbourhood:
         self.may_move = examines
         if not examines:
             self.rows = 2
-        self.memory = new_array((4 + examines + self.rows + oracle.objective.is_quadratic) * n)
+        self.memory = new_array((4 + 2 * examines + self.rows + oracle.objective.is_quadratic) * n)
         self.start = data_of(self.memory)
         self.curvature = self.start + n
         self.errors = self.curvature + n
         self.lower_x = self.errors + n
         self.saturated = self.lower_x + n
-        self.scratch = self.saturated + examines * n
+        self.suspects = self.saturated + examines * n
+        self.scratch = self.suspects + examines * n
         self.row_sizes = self.scratch + self.rows * n
 
     cdef int reset(self, const Point* start) except -1 nogil:
@@ -67,6 +68,8 @@ cdef class Neighbourhood:
         memcpy(self.start, start.x, self.n * sizeof(double))
         self.start_value = start.f
         memset(self.curvature, 0, self.n * sizeof(double))
+        if self.may_move:
+            memset(self.suspects, 0, self.n * sizeof(double))
         self.decrease, self.last_decrease = 0, INFINITY
         self.measured_noise = self.measured_at = self.feigned_gain = self.jump_share = 0
         self.has_lower = self.is_flat = self.has_uneven_rows = self.has_saturated = False
