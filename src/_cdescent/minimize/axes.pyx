@@ -31,7 +31,8 @@ cdef int ROUNDS = 16
 cdef double FARTHEST = 10, FARTHEST_DOWNHILL = 1e6, FLAT_LEAP = 100
 # One that responds goes farther, unless a longer step raises its response by less than this factor.
 cdef double LEVELLED = 2
-# Beyond a flat stretch, a smooth function changes by less than this many times the noise.
+# Beyond a flat stretch, a smooth function changes by less than this many times the noise, and by
+# less than its magnitude.
 cdef double ABRUPT = CLEAR * LEAP * LEAP
 
 
@@ -63,7 +64,7 @@ cdef int probe_axis(Neighbourhood local, Py_ssize_t j, bint trusts_gradient,
             local.differences.sample(j, h, &found)
         if not isfinite(found.first + found.second):
             factor = 1 / LEAP
-        elif axis.is_flat and found.second > ABRUPT * axis.noise:
+        elif axis.is_flat and found.second > min(ABRUPT * axis.noise, local.magnitude()):
             # The edge of a plateau, which says nothing of the slope on it. Nor does its height.
             axis.sample.step = found.step
             axis.curvature = min(found.second, local.magnitude()) / found.step ** 2
