@@ -30,9 +30,9 @@ cdef double UNEXPLORED = 1e-5
 # descend_along() changes the step by this factor, at most this many times each way.
 cdef double STRIDE = 4
 cdef int MOST_STRIDES = 30, MOST_RETREATS = 6
-# A move is far from this share of x on. Its neighbours are shorter by multiples of the second
-# share, and their values may differ by the third share of the decrease.
-cdef double FAR = 0.1, NUDGE = 1e-7, SCATTER = 0.01
+# A move is far from this share of x on. Its neighbours are nearer by multiples of the second
+# share, of the move or of where it ends. Their values may differ by the third of the decrease.
+cdef double FAR = 0.1, NUDGE = 1e-5, SCATTER = 0.01
 cdef int NEIGHBOURS = 2
 
 
@@ -218,13 +218,15 @@ cdef class Neighbourhood:
         there must be borne out by its neighbours. `probe.f` is the value in any case."""
         cdef Py_ssize_t j
         cdef int k
-        cdef double value = self.value_along(direction, step)
+        cdef double move, nudge = NUDGE, value = self.value_along(direction, step)
         cdef bint is_far = False, is_lower = value < level
         for j in range(self.n if is_lower else 0):
-            is_far |= fabs(step * direction[j]) > FAR * fabs(self.centre.x[j])
+            move = fabs(step * direction[j])
+            if move > FAR * fabs(self.centre.x[j]):
+                is_far, nudge = True, min(nudge, NUDGE * max(fabs(self.probe.x[j]), 1) / move)
         for k in range(1, 1 + NEIGHBOURS if is_far else 1):
             is_lower = is_lower and not fabs(
-                self.value_along(direction, step * (1 - k * NUDGE)) - value
+                self.value_along(direction, step * (1 - k * nudge)) - value
             ) > SCATTER * (self.centre.f - value)
         if is_lower:
             add_scaled(self.n, self.centre.x, step, direction, self.probe.x)

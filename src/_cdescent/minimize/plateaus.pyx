@@ -40,7 +40,7 @@ cdef bint leave_plateau(Neighbourhood local) except -1 nogil:
         return False
     for j in range(local.n):
         direction[j] = direction[j] / longest * max(fabs(local.centre.x[j]), 1)
-    return look_across(local, NEAREST, FARTHEST, STRIDE, local.resolution())
+    return look_across(local, NEAREST, FARTHEST, STRIDE, local.resolution(), True)
 
 
 cdef void suspect_tails(Neighbourhood local) noexcept nogil:
@@ -73,7 +73,7 @@ cdef bint leave_tails(Neighbourhood local, Py_ssize_t most_evaluations) except -
             direction[j] = side * size_of(local, j)
             if look_across(local, AXIS_NEAREST, min(
                     AXIS_FARTHEST, room_downhill(local, j, -side) / size_of(local, j)),
-                    AXIS_STRIDE, least):
+                    AXIS_STRIDE, least, not local.start[j]):
                 return True
         direction[j] = 0
     return False
@@ -92,8 +92,11 @@ cdef bint may_be_on_tail(Neighbourhood local, Py_ssize_t j) noexcept nogil:
 
 
 cdef bint look_across(Neighbourhood local, double step, double farthest, double stride,
-                      double least) except -1 nogil:
-    """Stride along row 0 until f rises, and then close in on the place where it begins to."""
+                      double least, bint retreats) except -1 nogil:
+    """Stride along row 0 until f rises, and then close in on the place where it begins to.
+
+    If it rises at once there is no level stretch, unless the step was a guess: then it `retreats`.
+    """
     cdef double passed = 0, lowest = local.centre.f
     while passed < farthest:
         step = min(step, farthest)
@@ -104,7 +107,7 @@ cdef bint look_across(Neighbourhood local, double step, double farthest, double 
         return local.has_lower
     cdef double middle, rise = local.probe.f - lowest
     for _ in range(BISECTIONS):
-        if rise <= GENTLE * least:
+        if rise <= GENTLE * least or not (passed or retreats):
             break
         middle = (passed + step) / 2 if passed else step / RETREAT
         if rises_at(local, middle, least, &lowest):
