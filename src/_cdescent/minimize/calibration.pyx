@@ -26,6 +26,8 @@ cdef double ORDINARY = 1e4
 cdef double UNEVEN = 1e4, UNEVEN_AGAIN = 1e2
 # The scales are reviewed at the start, at this iteration, and whenever the count has doubled.
 cdef Py_ssize_t FIRST_REVIEW = 32
+# A variable is idle if f ignores a move of this many times its size, which passes through zero.
+cdef double FAR = 8
 
 
 cdef int calibrate(State state) except -1 nogil:
@@ -80,7 +82,7 @@ cdef int probe_unexplored(State state) except -1 nogil:
 
 
 cdef bint ignores_unexplored(Neighbourhood local) except -1 nogil:
-    """Whether f stays as it is when all of them move by their own size at once."""
+    """Whether f stays as it is when all of them move far at once."""
     cdef Py_ssize_t j
     cdef double* direction = row(local, 0)
     cdef bint has_any = False
@@ -91,7 +93,7 @@ cdef bint ignores_unexplored(Neighbourhood local) except -1 nogil:
                 return False
             direction[j], has_any = scatter(j, 0) * (fabs(local.centre.x[j]) or 1), True
     return not has_any or (
-        local.value_along(direction, 1) == local.centre.f == local.value_along(direction, -1))
+        local.value_along(direction, FAR) == local.centre.f == local.value_along(direction, -FAR))
 
 
 cdef int probe_axes(Neighbourhood local, bint known_too, Py_ssize_t most) except -1 nogil:
@@ -109,7 +111,9 @@ cdef int probe_axes(Neighbourhood local, bint known_too, Py_ssize_t most) except
             break
         most -= 1
         probe_axis(local, j, not local.oracle.estimated, &axis)
-        note_response(local, j, axis.sample.step)
+        # Differences may miss a slope that a supplied gradient would show.
+        if local.oracle.estimated or axis.is_walled or not axis.is_flat:
+            note_response(local, j, axis.sample.step)
         local.errors[j] = INFINITY
         local.is_flat &= axis.is_flat and not axis.is_walled
         if isfinite(axis.slope):

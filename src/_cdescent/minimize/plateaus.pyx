@@ -87,6 +87,8 @@ cdef bint may_be_on_tail(Neighbourhood local, Py_ssize_t j) noexcept nogil:
     """Where the slope is too small to show, the curvature may be that of a distant wall."""
     cdef double size = size_of(local, j), worth = size * local.curvature[j] * size
     cdef double change = fabs(local.centre.g[j]) * size
+    if not (worth or change):
+        return False  # idle, unless note_response() has said otherwise
     return change <= local.resolution() or (
         worth < WEAK * local.magnitude() and change > UNSETTLED * worth)
 
