@@ -120,10 +120,12 @@ cdef Reason examine_moving(State state) except -1 nogil:
 
 
 cdef Reason unless_on_tail(State state, Reason verdict) except -1 nogil:
-    """Withdraw the verdict if f is lower beyond a level stretch."""
+    """Withdraw the verdict if f is lower beyond a level stretch, or if the budget ends the look."""
     if state.local.has_lower or state.criteria.gradient_suffices or state.local.is_constant:
         return verdict
-    if leave_tails(state.local, probe_allowance(state)):
+    cdef Py_ssize_t before = state.evaluator.nfev
+    if leave_tails(state.local, probe_allowance(state)) or (
+            state.evaluator.nfev > before and not can_afford(state.evaluator, 1)):
         verdict = state.evaluator.stop.reason = RUNNING
     return verdict
 
