@@ -24,7 +24,7 @@ cdef int BISECTIONS = 20
 cdef double RETREAT = 16
 # A variable may be on a tail if its own size is worth less than the first share of the magnitude
 # of f, and yet Newton's step is more than the second share of it. For exp(x) that step is 1.
-cdef double WEAK = 1e-4, UNSETTLED = 1e-3
+cdef double WEAK = 1e-5, UNSETTLED = 1e-2
 # Or if it had to move by this share of its size before its curvature showed.
 cdef double SLUGGISH = 1e-2
 
