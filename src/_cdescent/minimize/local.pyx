@@ -32,7 +32,7 @@ cdef double STRIDE = 4
 cdef int MOST_STRIDES = 30, MOST_RETREATS = 6
 # A move is far from this share of x on. Its neighbours are nearer by multiples of the second
 # share, of the move or of where it ends. Their values may differ by the third of the decrease.
-cdef double FAR = 0.1, NUDGE = 1e-5, SCATTER = 0.01
+cdef double FAR = 0.1, NUDGE = 1e-7, SCATTER = 0.01
 cdef int NEIGHBOURS = 2
 
 

@@ -22,8 +22,8 @@ cdef double GENTLE = 20
 # Closing in takes at most so many values. Until one is level, the step shrinks by this factor.
 cdef int BISECTIONS = 20
 cdef double RETREAT = 16
-# A variable may be on a tail if its own size is worth less than the first share of the magnitude
-# of f, and yet Newton's step is more than the second share of it. For exp(x) that step is 1.
+# A variable may be on a tail if its own size is worth less than the first share of the decrease
+# in f, and yet Newton's step is more than the second share of it. For exp(x) that step is 1.
 cdef double WEAK = 1e-5, UNSETTLED = 1e-2
 # Or if it had to move by this share of its size before its curvature showed.
 cdef double SLUGGISH = 1e-2
@@ -89,8 +89,8 @@ cdef bint may_be_on_tail(Neighbourhood local, Py_ssize_t j) noexcept nogil:
     cdef double change = fabs(local.centre.g[j]) * size
     if not (worth or change):
         return False  # idle, unless note_response() has said otherwise
-    return change <= local.resolution() or (
-        worth < WEAK * local.magnitude() and change > UNSETTLED * worth)
+    return change <= local.resolution() or change > UNSETTLED * worth and (
+        worth < WEAK * max(local.magnitude(), local.typical_decrease()))
 
 
 cdef bint look_across(Neighbourhood local, double step, double farthest, double stride,
