@@ -111,6 +111,8 @@ def test_names_and_letters_decide_on_the_sphere(median, content, options, x):
     [
         (NAMED + "#d,9,9\n# e,9,8\n", [], "lines 5 and 6: cannot tell whether # starts a comment"),
         ("name,x,y\n#d,9,9\n" + ROWS, [], "line 2: cannot tell whether # starts a comment"),
+        (NAMED + "Mean,2.83,23.3\nSEM,0.88,8.8\n", [], "line 6: cannot tell data from summaries"),
+        ("n,x,y\nCV,.5,.7\nIQR,1.5,15\nMedian,2.5,20\n" + ROWS, [], "lines 2 and 3: cannot tell"),
         ("x,y\n1,2\n#DIV/0!,3\n", [], "line 3: '#DIV/0!' in column 'x' is not a number"),
         (pd.DataFrame(POINTS).to_csv(index=False), [], "line 1: cannot tell whether this row"),
         ("x,y\n1,2\n3\n", [], "line 3: '' in column 'y' is a missing value"),
@@ -145,6 +147,9 @@ def test_doubts_and_faults_name_their_lines(median, content, options, message):
         (NAMED + "Total,8.5,70\nMean,2.8,23\n", [], 3, "or the like on lines 5 and 6"),
         (NAMED + "Total,5,5\n", [], 4, "line 5: labelled like a summary, but kept"),
         (NAMED + "Media,9,9\nd,1,1\nMedia,3.7,7\n", [], 6, ""),
+        (NAMED + "Mean,2.83,23.3\nSEM,0.88,8.8\nCount,3,3\n", [], 3, "on lines 5, 6 and 7"),
+        (NAMED + "Max,4.5,40\nMia,1,1\nSD,2,2\nTX,3,3\n", [], 7, ""),
+        (NAMED + "Total,8.5,70\nd,1,1\n", [], 4, "or the like on line 5"),
         ("x,y,n\n1,2\n3,4,a\n", [], 2, "line 2: fewer cells than columns"),
         ("0,1\n2,3\n4,5\n", [], 3, "line 1 is read as data"),
         ("x,y,Weight\n1,2,3\n", [], 1, "--weight Weight"),
@@ -156,6 +161,20 @@ def test_what_is_kept_and_noted(median, content, options, points, note):
     outcome = median(content, "--format=json", *options)
     assert solved(outcome)[1] == points
     assert note in outcome[2] if note else not outcome[2]
+
+
+@pytest.mark.parametrize("is_first", [False, True])
+@pytest.mark.parametrize("percentiles", [None, np.arange(1, 10) / 10])
+@pytest.mark.parametrize("rows", [3, 9, 41])
+def test_a_description_by_pandas_is_no_data(median, rows, percentiles, is_first):
+    x = np.random.default_rng(rows).lognormal(size=rows)
+    frame = pd.DataFrame({"x": x, "y": 2 * x})
+    parts = [frame, frame.describe(percentiles)]
+    outcome = median(pd.concat(parts[::-1] if is_first else parts).to_csv(), "--format=json")
+    found, points = solved(outcome)
+    assert points == rows
+    assert_allclose(found, frame.median())
+    assert "left out the rows of totals or the like" in outcome[2]
 
 
 @pytest.mark.parametrize(

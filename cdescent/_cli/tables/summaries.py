@@ -11,10 +11,11 @@ import numpy as np
 from cdescent._cli.tables.body import Body
 from cdescent._cli.tables.plain import Indices
 from cdescent._cli.tables.sample import fold
+from cdescent._cli.tables.wording import lines_named
 from cdescent._common.validate import Array
 
-# How many rows at either end of the table may be summaries.
-MOST_AT_AN_END = 12
+# How many rows at either end of the table may be summaries: pandas' `describe` with deciles has 14.
+MOST_AT_AN_END = 16
 # A figure may be rounded to the digits that it shows, but by no more than this share. Sums of
 # rounded cells are off by about the second.
 COARSEST_ROUNDING = 0.05
@@ -44,9 +45,8 @@ class Labelled(NamedTuple):
 
 def labelled_rows(body: Body) -> dict[int, Labelled]:
     """The rows at the table's end, and at its start, that have a summary's label."""
-    count = len(body.lines)
     found = {}
-    for rows in (range(count - 1, -1, -1), range(count)):
+    for rows in _from_either_end(body):
         for row in rows[:MOST_AT_AN_END]:
             if not (label := _label(body, row)):
                 break
@@ -63,10 +63,12 @@ def summary_rows(
     columns = list(values.values())
     with np.errstate(all="ignore"):
         subtotals = _subtotals(body, columns)
+        block = _mixed_block(body, columns, subtotals)
+        known = sorted({*subtotals, *block})
+        labelled = {row: label for row, label in labelled.items() if row not in block}
         if not labelled:
-            return subtotals, []
-        data = [np.delete(column, [*labelled, *subtotals]) for column in columns]
-        data = [column[~np.isnan(column)] for column in data]
+            return known, []
+        data = _without(columns, [*labelled, *known])
         confirmed = {
             row
             for row, label in labelled.items()
@@ -76,7 +78,52 @@ def summary_rows(
     middle = next(row for row in range(len(body.lines)) if row not in labelled)
     first_at_end = min((row for row in confirmed if row > middle), default=math.inf)
     confirmed |= {row for row in labelled if row > first_at_end}
-    return sorted(confirmed.union(subtotals)), sorted(labelled.keys() - confirmed)
+    return sorted(confirmed.union(known)), sorted(labelled.keys() - confirmed)
+
+
+def _from_either_end(body: Body) -> tuple[range, range]:
+    rows = range(len(body.lines))
+    return rows[::-1], rows
+
+
+def _without(columns: list[Array], rows: list[int]) -> list[Array]:
+    data = (np.delete(column, rows) for column in columns)
+    return [column[~np.isnan(column)] for column in data]
+
+
+def _mixed_block(body: Body, columns: list[Array], subtotals: list[int]) -> list[int]:
+    """The rows of summaries at one end, if some have labels that we do not know, such as 25%.
+
+    Such a row is a summary if it lies between two that are borne out. Beyond them it is in doubt.
+    """
+    for inwards in _from_either_end(body):
+        labels = {row: _label(body, row) for row in inwards[:MOST_AT_AN_END]}
+        for size in range(min(MOST_AT_AN_END, len(inwards) - 1), 1, -1):
+            block = list(inwards[:size])[::-1]
+            unknown = [row for row in block if not labels[row]]
+            if not unknown or not labels[block[0]] or labels.get(inwards[size]):
+                continue
+            data = _without(columns, [*block, *subtotals])
+            # Rows of data may follow a total, so it proves nothing here.
+            proven = {
+                k: label.statistic
+                for k, row in enumerate(block)
+                if (label := labels[row])
+                and label.statistic is not np.sum
+                and _all_agree([c[row] for c in columns], label.statistic, data)
+            }
+            # Someone called Max may well have the highest marks.
+            is_chance = list(proven.values()) in ([], [np.min], [np.max])
+            if is_chance or min(proven) > block.index(unknown[0]):
+                continue
+            if beyond := sorted(set(unknown).intersection(block[max(proven) :])):
+                raise ValueError(
+                    f"{lines_named(body.lines[beyond].tolist())}: cannot tell data from summaries, "
+                    f"since line {body.lines[block[max(proven)]]} sums up the table without "
+                    f"{'them' if beyond[1:] else 'it'}; delete the summaries"
+                )
+            return block
+    return []
 
 
 def _label(body: Body, row: int) -> Labelled | None:
@@ -95,12 +142,22 @@ def _is_repeated(body: Body, cell: str) -> bool:
     return len(list(islice(found.finditer(body.text, int(body.positions[0])), 2))) > 1
 
 
-def _sums_up(figures: list[float], statistic: Statistic, data: list[Array]) -> bool:
-    agreements = [
+def _agreements(figures: list[float], statistic: Statistic, data: list[Array]) -> list[bool]:
+    """For each figure that is not missing."""
+    return [
         len(column) > 1 and _rounds_to(float(statistic(column)), float(figure))
         for figure, column in zip(figures, data, strict=True)
         if not math.isnan(figure)
     ]
+
+
+def _all_agree(figures: list[float], statistic: Statistic, data: list[Array]) -> bool:
+    agreements = _agreements(figures, statistic, data)
+    return bool(agreements) and all(agreements)
+
+
+def _sums_up(figures: list[float], statistic: Statistic, data: list[Array]) -> bool:
+    agreements = _agreements(figures, statistic, data)
     # A row of totals often has means, or anything, in the columns that it makes no sense to add.
     if statistic in (np.sum, np.mean):
         nonzero = [figure != 0 for figure in figures if not math.isnan(figure)]
