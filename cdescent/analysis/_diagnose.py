@@ -22,14 +22,14 @@ _FIRST_ORDER_METHODS = (*_GRADIENT_METHODS, "heavy-ball", "nesterov")
 # Above this condition number an exact gradient step gains less than a tenth of f - min f.
 _ILL_CONDITIONED = 40
 
-_VERDICTS = {
+_DESCRIPTIONS = {
     "minimum": "x is a strict local minimum",
     "maximum": "x is a local maximum, not a minimum",
     "saddle": "x is a saddle point, not a minimum",
     "degenerate": "x is stationary, but too flat for second derivatives to say of which kind",
     "unfinished": "x is not known to be stationary",
 }
-_KINK_VERDICTS = {
+_KINK_DESCRIPTIONS = {
     "minimum": "x is a local minimum on a kink: the gradients around it cancel, and f rises",
     "degenerate": "x is stationary on a kink, but f does not rise in every direction",
     "unfinished": "But f still falls nearby, or the gradients around x were not found to cancel",
@@ -157,7 +157,7 @@ def diagnose(
         advice += tuple(_quicker_methods(result.get("method"), shape))
 
     message = str(result.get("message", ""))
-    lines = [_RAISE_MAXITER.sub("", message) if too_long else message, _verdict(found, x.size)]
+    lines = [_RAISE_MAXITER.sub("", message) if too_long else message, _description(found, x.size)]
     if shape and kappa:
         after = f", and {_rounded(felt[1] / felt[0])} after scaling" if felt and is_scaled else ""
         lines.append(f"The condition number there is {_rounded(kappa)}{after}.")
@@ -172,19 +172,19 @@ def diagnose(
     return Diagnosis(kind, curvature, kappa, observed, predicted, advice, "\n".join(lines).strip())
 
 
-def _verdict(found: Finding, n: int) -> str:
+def _description(found: Finding, n: int) -> str:
     kind, shape, free = found.kind, found.shape, found.free
     if free == 0:
-        return f"{_VERDICTS[kind]}: every variable is held by a bound."
+        return f"{_DESCRIPTIONS[kind]}: every variable is held by a bound."
     if found.is_kink:
-        return f"{_KINK_VERDICTS[kind]}."
+        return f"{_KINK_DESCRIPTIONS[kind]}."
     if found.objection:
         return f"But x is not stationary: {found.objection}."
     if shape is None:
         return "f or its Hessian is not finite at x, so its kind is unknown."
     among = f" in the {free} of {n} variables that no bound holds" if free < n else ""
     return (
-        f"{_VERDICTS[kind]}: the Hessian's eigenvalues{among} run from {shape.least:.4g} to "
+        f"{_DESCRIPTIONS[kind]}: the Hessian's eigenvalues{among} run from {shape.least:.4g} to "
         f"{shape.largest:.4g}."
     )
 

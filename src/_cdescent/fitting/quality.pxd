@@ -4,11 +4,11 @@ from _cdescent.objectives.misfit cimport Misfit
 
 # From DOUBTFUL on, a search is worth its time. Past it, the user is told, and saved batches hold
 # the order.
-cdef enum Verdict:
+cdef enum Grade:
     GOOD, DOUBTFUL, STRUCTURED, UNEXPLAINED, RUNAWAY
 
 cdef struct Quality:
-    Verdict verdict
+    Grade grade
     double unexplained  # the share of the data's variation that is left in the residuals
     double correlation  # of neighbouring residuals
 

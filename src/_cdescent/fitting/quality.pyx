@@ -65,7 +65,7 @@ cdef Quality judge(State state) noexcept nogil:
                                            freedom, state.jacobian.near)
     for j in range(state.n if quality.unexplained else 0):
         if runs_away(state, j):
-            quality.verdict = RUNAWAY
+            quality.grade = RUNAWAY
     return quality
 
 
@@ -84,13 +84,13 @@ cdef Quality judge_residuals(Misfit misfit, const double* residuals, double left
     cdef double least_share = BOUND_SHARE if freedom.free < freedom.n else OBVIOUS_SHARE
     cdef double explained = (1 - share) / max(freedom.rank - 1, 1)
     if share > LITTLE and (oscillates or explained * (count - freedom.rank) <= BY_CHANCE * share):
-        quality.verdict = UNEXPLAINED
+        quality.grade = UNEXPLAINED
     elif pattern.first > max(by_luck, OBVIOUS_CORRELATION, least_share / share):
-        quality.verdict = STRUCTURED
+        quality.grade = STRUCTURED
     elif (share > LITTLE * min(count / ENOUGH_SAMPLES, 1) ** 2
           or not freedom.inflation < REDUNDANT * REDUNDANT
           or pattern.first > max(DOUBTFUL_SCORE / sqrt(pattern.count), DOUBTFUL_CORRELATION)):
-        quality.verdict = DOUBTFUL
+        quality.grade = DOUBTFUL
     return quality
 
 

@@ -40,7 +40,7 @@ cdef class Review:
     cdef bint finds_start(self, Solver solver, Reason reason) except -1 nogil
     cdef Py_ssize_t budget_left(self) noexcept nogil
     cdef int conclude(self, Solver solver, Reason reason) except -1 nogil
-    # Zero or less: -1 if a search supplied the start, and -2 for each verdict past DOUBTFUL.
+    # Zero or less: -1 if a search supplied the start, and -2 for each grade past DOUBTFUL.
     # Saved batches hold this as the index of a stop.
     cdef Py_ssize_t remarks(self) noexcept nogil
 

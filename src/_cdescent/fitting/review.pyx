@@ -1,4 +1,4 @@
-"""What follows a curve fit: its verdict and, if that is poor, a better start.
+"""What follows a curve fit: its grade and, if that is poor, a better start.
 
 `curve_fit` and each problem of a batch go through these same steps.
 """
@@ -85,7 +85,7 @@ cdef class Review:
         return 0
 
     cdef Py_ssize_t remarks(self) noexcept nogil:
-        return -(self.has_found + 2 * max(self.quality.verdict - DOUBTFUL, 0))
+        return -(self.has_found + 2 * max(self.quality.grade - DOUBTFUL, 0))
 
     def budget_at_first(self, Py_ssize_t n, bint counts_all):
         return self.first_budget(n, counts_all)
@@ -115,7 +115,7 @@ cdef class Review:
 
     @property
     def is_doubtful(self):
-        return self.quality.verdict != GOOD
+        return self.quality.grade != GOOD
 
     def findings(self):
         """The remarks, the share of the data's variation that is explained, and the correlation."""
@@ -123,9 +123,9 @@ cdef class Review:
 
 
 cdef bint is_content(Review self, bint has_changed_sign) noexcept nogil:
-    if self.policy == NEVER and self.quality.verdict == DOUBTFUL:
+    if self.policy == NEVER and self.quality.grade == DOUBTFUL:
         return not has_changed_sign
-    return self.policy != ALWAYS and self.quality.verdict == GOOD
+    return self.policy != ALWAYS and self.quality.grade == GOOD
 
 
 cdef int fall_silent(Review self, Solver solver) except -1 nogil:
@@ -155,7 +155,7 @@ cdef bint look_further(Review self, Solver solver, Reason reason) except -1 nogi
         return False
     self.spent, self.uncounted = first, evaluations_aside(solver)
     if is_success(reason) and is_linear(self, solver):
-        self.quality.verdict = GOOD  # it has no other minimum
+        self.quality.grade = GOOD  # it has no other minimum
     elif self.policy != NEVER:
         prepare(self, solver)
         self.has_searched = True
@@ -219,7 +219,7 @@ cdef double search_everywhere(Review self, Solver solver) except -1 nogil:
             break
         best, count = found, count * CLOSER
         keep(self, self.spare.problem.x, self.search.origin())
-        if is_success(self.spare.stop.reason) and judge(self.spare).verdict <= DOUBTFUL:
+        if is_success(self.spare.stop.reason) and judge(self.spare).grade <= DOUBTFUL:
             break
     return best
 
@@ -275,7 +275,7 @@ cdef bint is_linear(Review self, Solver solver) except -1 nogil:
     cdef double step
     for j in range(solver.n):
         # Far enough out, where its terms cancel, a model that runs away is linear too.
-        if self.quality.verdict == RUNAWAY or not solver.subspace.regular and (
+        if self.quality.grade == RUNAWAY or not solver.subspace.regular and (
                 fabs(x[j]) * solver.jacobian.norms[j] > CANCELLING * solver.jacobian.magnitude):
             return False
         step = stagger(j) * (max(fabs(x[j]), solver.model.units[j]) or 1)

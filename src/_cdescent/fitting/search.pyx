@@ -122,7 +122,7 @@ cdef int choose_candidates(Search self, bint has_best, bint is_wide) except -1 n
                 change_two(self)
             else:
                 change_one(self, any_other(self))
-            screen(self, k, k + 1)
+            score_trial(self, k, k + 1)
     return 0
 
 
@@ -172,7 +172,7 @@ cdef int try_every_size(Search self) except -1 nogil:
                     2 * self.spent() < self.budget):
                 copy_row(self, BEST, TRIAL)
                 self.points[TRIAL, j] = value
-                screen(self, CANDIDATES - 1, CANDIDATES)
+                score_trial(self, CANDIDATES - 1, CANDIDATES)
     return 0
 
 
@@ -206,7 +206,7 @@ cdef void change_two(Search self) noexcept nogil:
         change_one(self, j)
 
 
-cdef int screen(Search self, Py_ssize_t first, Py_ssize_t end) except -1 nogil:
+cdef int score_trial(Search self, Py_ssize_t first, Py_ssize_t end) except -1 nogil:
     self.norms[TRIAL] = self.separation.complete(&self.points[TRIAL, 0])
     admit(self, TRIAL, first, end)
     return 0
@@ -287,7 +287,7 @@ cdef int fit_candidates(Search self) except -1 nogil:
         if is_fitted:
             memcpy(self.solver.problem.start, self.origin(), self.n * sizeof(double))
             self.is_good = (
-                is_success(self.solver.stop.reason) and judge(self.solver).verdict == GOOD)
+                is_success(self.solver.stop.reason) and judge(self.solver).grade == GOOD)
             if not self.is_good:
                 self.guesses.note_residuals(self.solver.problem.r)
     return 0

@@ -16,7 +16,7 @@ import numpy as np
 
 # A line is straight if it bends by less than this many rounding errors. It is evidence only if the
 # parameter changes the values by this share.
-cdef double BENT = 1e3, TELLING = 1e-3
+cdef double LEAST_BEND = 1e3, LEAST_EFFECT = 1e-3
 # So many straight lines make a parameter linear, among at most so many draws.
 cdef int PROOFS = 3, MOST_DRAWS = 40
 # Keeps the normal equations of unit columns definite, and the coefficients of twins moderate.
@@ -190,13 +190,13 @@ cdef bint joins_linear(Separation self, Guesses guesses, Py_ssize_t j,
         add_scaled(m, change, -1, start, change)
         add_scaled(m, between, -1, start, between)
         add_scaled(m, between, -share, change, between)
-        if norm(m, between) > BENT * self.misfit.epsilon * size:
+        if norm(m, between) > LEAST_BEND * self.misfit.epsilon * size:
             return False
         if self.linear_count:
             self.points[0, j] = self.points[1, j]
             predict(self, &self.points[0, 0], change)
             add_scaled(m, change, -1, start, change)
-        proofs += norm(m, change) > TELLING * size
+        proofs += norm(m, change) > LEAST_EFFECT * size
     return proofs == PROOFS
 
 

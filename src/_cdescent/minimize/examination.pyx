@@ -115,19 +115,19 @@ cdef Reason examine_stuck(State state) except -1 nogil:
 
 
 cdef Reason examine_moving(State state) except -1 nogil:
-    cdef Reason verdict = judge_point(state, False)
-    return unless_on_tail(state, verdict) if verdict else RUNNING
+    cdef Reason reason = judge_point(state, False)
+    return unless_on_tail(state, reason) if reason else RUNNING
 
 
-cdef Reason unless_on_tail(State state, Reason verdict) except -1 nogil:
-    """Withdraw the verdict if f is lower beyond a level stretch, or if the budget ends the look."""
+cdef Reason unless_on_tail(State state, Reason reason) except -1 nogil:
+    """Do not stop if f is lower beyond a level stretch, or if the budget ends the look."""
     if state.local.has_lower or state.criteria.gradient_suffices or state.local.is_constant:
-        return verdict
+        return reason
     cdef Py_ssize_t before = state.evaluator.nfev
     if leave_tails(state.local, probe_allowance(state)) or (
             state.evaluator.nfev > before and not can_afford(state.evaluator, 1)):
-        verdict = state.evaluator.stop.reason = RUNNING
-    return verdict
+        reason = state.evaluator.stop.reason = RUNNING
+    return reason
 
 
 cdef Reason judge_point(State state, bint is_stuck) except -1 nogil:

@@ -18,7 +18,7 @@ cdef Py_ssize_t FEWEST_ROWS = 12, MOST_ROWS = 72, MOST_NUMBERS = 1 << 22
 # It keeps less if all of it is more than the second factor above what this step shows.
 cdef double MEMORY = 0.25, STALE = 10
 # A step whose change in slope is within this factor of the least gain shows only noise.
-cdef double TELLING = 30
+cdef double NOISE_MULTIPLE = 30
 # A decrease is typical if it is at most this many times n times what the curvature here implies.
 # The n allows for the curvature being a lower bound, the factor for its change along the way.
 cdef double STEEPER = 1e3
@@ -97,7 +97,7 @@ cdef class Neighbourhood:
         self.decrease += decrease
         self.last_decrease = decrease
         # The noise of stiff rows says nothing about the others.
-        if fabs(sy) <= TELLING * self.least_gain() and not self.has_uneven_rows:
+        if fabs(sy) <= NOISE_MULTIPLE * self.least_gain() and not self.has_uneven_rows:
             return False
         if 0 < sy < INFINITY and not self.is_constant:
             for j in range(self.n):
