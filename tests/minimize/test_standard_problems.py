@@ -30,9 +30,13 @@ def test_published_minimum_with_observations(index):
     [("BFGS", False), ("CG", False), ("Newton-CG", False), ("L-BFGS-B", False), ("L-BFGS-B", True)],
 )
 def test_far_starts_end_at_stationary_points(method, bounded):
+    # Far out, Biggs' valley has no end and would spend the default budget, which takes a minute.
+    options = {"maxiter": 3000 if method == "CG" else 1000}
     failures = []
     for problem, x0, bounds in mgh.runs(mgh.FORMULAS, bounded):
-        result = cd.minimize(problem.value, x0, jac=problem.gradient, method=method, bounds=bounds)
+        result = cd.minimize(
+            problem.value, x0, jac=problem.gradient, method=method, bounds=bounds, options=options
+        )
         if result.success:
             assert mgh.is_stationary(problem, result.x, bounds), problem.name
         else:
