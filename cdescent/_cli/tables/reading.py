@@ -14,7 +14,7 @@ from cdescent._cli.tables.marks import settled_values, shown_mark
 from cdescent._cli.tables.plain import Indices, Mask
 from cdescent._cli.tables.sample import IsHeader, fold
 from cdescent._cli.tables.source import read_text, require_room
-from cdescent._cli.tables.summaries import labelled_rows, summary_rows
+from cdescent._cli.tables.summaries import labelled_rows, labels_near_ends, summary_rows
 from cdescent._cli.tables.wording import Note, lines_named
 from cdescent._common.validate import Array
 
@@ -91,11 +91,13 @@ class Table:
         given = DECIMAL_NAMES.get(self._arguments.decimal)
         body = Body(text, layout, numeric, by, given or shown_mark(layout, numeric) or ".")
 
-        labelled = labelled_rows(body)
-        excused = [row for row, label in labelled.items() if label.is_certain]
+        end_labels = labels_near_ends(body)
+        excused = [
+            row for row, label in labelled_rows(body, end_labels).items() if label.is_certain
+        ]
         weight = next((column.place for column in columns if column.is_weight), None)
         values = settled_values(body, excused, given is not None, weight)
-        summaries, doubtful = summary_rows(body, labelled, values)
+        summaries, doubtful = summary_rows(body, end_labels, values)
         is_data = np.ones(len(body.lines), bool)
         is_data[summaries] = False
         if summaries:

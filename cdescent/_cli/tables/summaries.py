@@ -43,29 +43,35 @@ class Labelled(NamedTuple):
     is_certain: bool
 
 
-def labelled_rows(body: Body) -> dict[int, Labelled]:
-    """The rows at the table's end, and at its start, that have a summary's label."""
+def labels_near_ends(body: Body) -> dict[int, Labelled]:
+    """The rows near the table's end, or its start, that have a summary's label."""
+    near = sorted({row for rows in _from_either_end(body) for row in rows[:MOST_AT_AN_END]})
+    return {row: label for row in near if (label := _label(body, row))}
+
+
+def labelled_rows(body: Body, labels: Mapping[int, Labelled]) -> dict[int, Labelled]:
+    """Those of `labels_near_ends` that reach an end without a gap."""
     found = {}
     for rows in _from_either_end(body):
         for row in rows[:MOST_AT_AN_END]:
-            if not (label := _label(body, row)):
+            if row not in labels:
                 break
-            found[row] = label
+            found[row] = labels[row]
         else:
             return {}  # so many make it a word of the data, as in a column of "mean" and "max"
     return found
 
 
 def summary_rows(
-    body: Body, labelled: Mapping[int, Labelled], values: Mapping[int, Array]
+    body: Body, labels: Mapping[int, Labelled], values: Mapping[int, Array]
 ) -> tuple[list[int], list[int]]:
     """The rows that are summaries, and those that only have such a label."""
     columns = list(values.values())
     with np.errstate(all="ignore"):
         subtotals = _subtotals(body, columns)
-        block = _mixed_block(body, columns, subtotals)
+        block = _mixed_block(body, labels, columns, subtotals)
         known = sorted({*subtotals, *block})
-        labelled = {row: label for row, label in labelled.items() if row not in block}
+        labelled = {row: labels[row] for row in labelled_rows(body, labels) if row not in block}
         if not labelled:
             return known, []
         data = _without(columns, [*labelled, *known])
@@ -91,24 +97,26 @@ def _without(columns: list[Array], rows: list[int]) -> list[Array]:
     return [column[~np.isnan(column)] for column in data]
 
 
-def _mixed_block(body: Body, columns: list[Array], subtotals: list[int]) -> list[int]:
+def _mixed_block(
+    body: Body, labels: Mapping[int, Labelled], columns: list[Array], subtotals: list[int]
+) -> list[int]:
     """The rows of summaries at one end, if some have labels that we do not know, such as 25%.
 
     Such a row is a summary if it lies between two that are borne out. Beyond them it is in doubt.
     """
     for inwards in _from_either_end(body):
-        labels = {row: _label(body, row) for row in inwards[:MOST_AT_AN_END]}
+        here = labels.keys() & inwards[:MOST_AT_AN_END]
         for size in range(min(MOST_AT_AN_END, len(inwards) - 1), 1, -1):
             block = list(inwards[:size])[::-1]
-            unknown = [row for row in block if not labels[row]]
-            if not unknown or not labels[block[0]] or labels.get(inwards[size]):
+            unknown = [row for row in block if row not in here]
+            if not unknown or block[0] not in here or inwards[size] in here:
                 continue
             data = _without(columns, [*block, *subtotals])
             # Rows of data may follow a total, so it proves nothing here.
             proven = {
                 k: label.statistic
                 for k, row in enumerate(block)
-                if (label := labels[row])
+                if (label := labels.get(row))
                 and label.statistic is not np.sum
                 and _all_agree([c[row] for c in columns], label.statistic, data)
             }
